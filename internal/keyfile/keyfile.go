@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 
 	"github.com/warifu-project/warifu/internal/crypto/keys"
 	"github.com/warifu-project/warifu/internal/durable"
@@ -86,6 +87,10 @@ func load(path string) ([]byte, error) {
 }
 
 func parse(ctx context.Context, path string, data []byte, password string) (keys.Ring, error) {
+	if password != "" {
+		// scrypt leaves over 100 MB behind, which an idle role would hold for minutes.
+		defer debug.FreeOSMemory()
+	}
 	ring, err := keys.Parse(ctx, data, []byte(password))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
