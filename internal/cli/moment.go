@@ -23,7 +23,7 @@ func parseMoment(text string, zone *time.Location) (time.Time, error) {
 type moment time.Time
 
 func (m *moment) Set(text string) error {
-	var ago settings.Duration
+	var ago settings.Delay
 	if ago.Set(text) == nil {
 		*m = moment(time.Now().Add(-time.Duration(ago)))
 		return nil

@@ -89,14 +89,17 @@ func (s *Set) Bool(p *bool, name, help string) {
 }
 
 // Int defines a count.
-func (s *Set) Int(p *int, name, help string) {
-	s.flags.Var((*count)(p), flagName(name), help)
-	s.add(name)
-}
+func (s *Set) Int(p *int, name, help string) { s.Var((*count)(p), name, help) }
 
 // Duration defines a length of time, such as 5s or 30d.
-func (s *Set) Duration(p *time.Duration, name, help string) {
-	s.flags.Var((*Duration)(p), flagName(name), help)
+func (s *Set) Duration(p *time.Duration, name, help string) { s.Var((*Duration)(p), name, help) }
+
+// Delay defines a length of time that may be zero.
+func (s *Set) Delay(p *time.Duration, name, help string) { s.Var((*Delay)(p), name, help) }
+
+// Var defines a setting of any other type.
+func (s *Set) Var(value pflag.Value, name, help string) {
+	s.flags.Var(value, flagName(name), help)
 	s.add(name)
 }
 

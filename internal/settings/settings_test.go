@@ -42,6 +42,7 @@ func load(t *testing.T, file string, args ...string) (values, error) {
 	s.Secret(&v.Password, "password", "")
 	s.List(&v.Keys, "ledger_keys", "")
 	s.Duration(&v.Window, "window", "")
+	s.Delay(new(time.Duration), "lag", "")
 	s.Int(&v.Limit, "limit", "")
 	s.Bool(&v.Plain, "plain", "")
 	if err := flags.Parse(append(args, "--config=etc/c.yaml")); err != nil {
@@ -54,7 +55,7 @@ func load(t *testing.T, file string, args ...string) (values, error) {
 }
 
 func TestFile(t *testing.T) {
-	got, err := load(t, "version: 1\nentity: 0123\nkey_file: k.pem\npassword_file: secret\nledger_keys: ['a,b', c]\nwindow: 30d\nlimit: 010\nplain: true\nlisten: x\n")
+	got, err := load(t, "version: 1\nentity: 0123\nkey_file: k.pem\npassword_file: secret\nledger_keys: ['a,b', c]\nwindow: 30d\nlag: 0\nlimit: 010\nplain: true\nlisten: x\n")
 	want := values{"0123", "etc/k.pem", " from file ", []string{"a,b", "c"}, 720 * time.Hour, 10, true}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v; want %+v", got, err, want)
@@ -86,6 +87,8 @@ func TestRefusals(t *testing.T) {
 		"password: !hunter2":                  "c.yaml:1: password: expected a single value",
 		"window: 5":                           "c.yaml:1: window: expected a length of time",
 		"window: -5s":                         "c.yaml:1: window: expected a length of time",
+		"window: 0s":                          "c.yaml:1: window: expected a length of time above zero",
+		"limit: 0":                            "c.yaml:1: limit: expected a whole number above zero",
 		"limit: -1":                           "c.yaml:1: limit: expected a whole number",
 		"plain: hunter2":                      "c.yaml:1: plain: expected true or false",
 		"version: 2":                          "c.yaml:1: unknown version",

@@ -9,11 +9,29 @@ import (
 
 const day = 24 * time.Hour
 
-// Duration is a flag's value that also takes whole days, and is never negative.
+// Duration is a flag's value that also takes whole days. It is never zero,
+// which a role's configuration would take for its default.
 type Duration time.Duration
 
 // Set implements pflag.Value.
 func (d *Duration) Set(text string) error {
+	err := (*Delay)(d).Set(text)
+	if err == nil && *d == 0 {
+		err = errors.New("expected a length of time above zero")
+	}
+	return err
+}
+
+func (d *Duration) String() string { return (*Delay)(d).String() }
+
+// Type implements pflag.Value.
+func (*Duration) Type() string { return "duration" }
+
+// Delay is a Duration that may be zero.
+type Delay time.Duration
+
+// Set implements pflag.Value.
+func (d *Delay) Set(text string) error {
 	value, err := time.ParseDuration(text)
 	if days, ok := strings.CutSuffix(text, "d"); ok {
 		var n uint64
@@ -23,11 +41,11 @@ func (d *Duration) Set(text string) error {
 	if err != nil || value < 0 {
 		return errors.New("expected a length of time, such as 500ms, 5s, 10m, 2h or 30d")
 	}
-	*d = Duration(value)
+	*d = Delay(value)
 	return nil
 }
 
-func (d *Duration) String() string {
+func (d *Delay) String() string {
 	switch value := time.Duration(*d); {
 	case value == 0:
 		return "0"
@@ -39,15 +57,16 @@ func (d *Duration) String() string {
 }
 
 // Type implements pflag.Value.
-func (*Duration) Type() string { return "duration" }
+func (*Delay) Type() string { return "duration" }
 
-// count is decimal, where pflag's own integer would read 010 as eight.
+// count is decimal, where pflag's own integer would read 010 as eight. Like a
+// Duration, it is never zero.
 type count int
 
 func (c *count) Set(text string) error {
 	n, err := strconv.ParseUint(text, 10, 31)
-	if err != nil {
-		return errors.New("expected a whole number")
+	if err != nil || n == 0 {
+		return errors.New("expected a whole number above zero")
 	}
 	*c = count(n)
 	return nil
