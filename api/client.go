@@ -1,3 +1,10 @@
+// Package api is the Go client of Warifu, and the types that its HTTP routes
+// send and accept.
+//
+// An application asks its SP worker for a [Decision], and hands the receipt to
+// a user who is denied. The user files a [Dispute] with the ledger, where
+// parties and auditors also read history. One [Client] talks to one of these
+// servers, and a refusal by any of them is a [*Problem].
 package api
 
 import (
@@ -10,10 +17,12 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 )
 
-// maxAnswer bounds what a client reads of one answer.
-const maxAnswer = 64 << 20
+// maxAnswer bounds what a client reads of one answer. A bundle has up to 64 MiB
+// of bodies, in base64.
+const maxAnswer = 96 << 20
 
 // Client talks to one server: an SP worker, an IdP worker or the ledger. It is
 // safe for concurrent use. Bound a call with its context.
@@ -75,8 +84,11 @@ func (c Client) Wait(ctx context.Context, id string) (Dispute, error) {
 		if err != nil || d.Status == Decided {
 			return d, err
 		}
-		if err := pause(ctx); err != nil {
-			return d, err
+		// A busy ledger answers at once, which must not make this spin.
+		select {
+		case <-ctx.Done():
+			return d, ctx.Err()
+		case <-time.After(250 * time.Millisecond):
 		}
 	}
 }

@@ -58,6 +58,7 @@ type Dispute struct {
 	ByDefault bool `json:"by_default" doc:"The verdict rests on silence, and late evidence supersedes it."`
 
 	// Lists leave the remaining fields empty.
+
 	Evidence []string  `json:"evidence,omitempty" doc:"The parties that have answered the arbiter."`
 	Decided  time.Time `json:"decided,omitzero"`
 	Findings []Finding `json:"findings" doc:"The steps of the replay, up to the first that failed."`

@@ -12,7 +12,7 @@ import (
 )
 
 func ExampleClient_Decide() {
-	worker := api.Client{URL: "http://127.0.0.1:8081", Token: os.Getenv("WARIFU_TOKEN")}
+	worker := api.Client{URL: "http://127.0.0.1:8471", Token: os.Getenv("WARIFU_TOKEN")}
 	decision, err := worker.Decide(context.Background(), api.DecisionRequest{
 		Policy: "adults", IdP: "https://idp.example.ac.jp/idp/shibboleth", Subject: "the user's pseudonym",
 	})

@@ -53,11 +53,12 @@ type Exchange struct {
 	Suite   string    `json:"suite,omitempty"`
 	Policy  string    `json:"policy,omitempty"`
 	Outcome Outcome   `json:"outcome,omitempty" enum:"permit,deny,unanswerable,failed"`
-	Failure string    `json:"failure,omitempty" doc:"Why the exchange failed: timeout, refused, clock or garbage."`
+	Failure string    `json:"failure,omitempty" doc:"Why the exchange failed: timeout, refused, clock, garbage or suspended."`
 	// Contradicted says that the SP signed a second decision, with another outcome.
 	Contradicted bool `json:"contradicted,omitempty" doc:"The SP signed a second decision, with another outcome."`
 
 	// Lists leave out the remaining fields.
+
 	// DisputableUntil is set for the holder of the exchange's receipt.
 	DisputableUntil time.Time `json:"disputable_until,omitzero" doc:"The end of the time for disputes. Only the receipt's holder gets it."`
 

@@ -75,29 +75,3 @@ type SetAside struct {
 	// Prefix is the start of the envelope. The operator does not get it.
 	Prefix []byte `json:"prefix,omitempty" doc:"The start of the envelope."`
 }
-
-// Overview is the state of the ledger, as far as the caller may see it.
-type Overview struct {
-	Size       int64     `json:"size" doc:"The number of events in the log."`
-	Checkpoint string    `json:"checkpoint"`
-	Witnesses  []Witness `json:"witnesses" doc:"Those who signed the newest cosigned checkpoint."`
-	// Decisions is nil for a caller who reads none.
-	Decisions    []Tally `json:"decisions,omitempty" doc:"Over equal spans of time, oldest first."`
-	OpenDisputes int64   `json:"open_disputes"`
-}
-
-// Witness is one cosignature on a checkpoint.
-type Witness struct {
-	Name string    `json:"name"`
-	Size int64     `json:"size"`
-	Time time.Time `json:"time"`
-}
-
-// Tally counts by outcome the exchanges that began in a span of time.
-type Tally struct {
-	Start        time.Time `json:"start"`
-	Permit       int64     `json:"permit"`
-	Deny         int64     `json:"deny"`
-	Unanswerable int64     `json:"unanswerable"`
-	Failed       int64     `json:"failed"`
-}

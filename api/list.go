@@ -96,34 +96,19 @@ func list[T any](ctx context.Context, c Client, path string, f Filter) iter.Seq2
 	return func(yield func(T, error) bool) {
 		for q := f.query(); ; {
 			page, err := get[Page[T]](ctx, c, path, q)
-			if !deliver(page.Items, err, yield) || page.Next == "" {
+			if err != nil {
+				yield(*new(T), err)
+				return
+			}
+			for _, item := range page.Items {
+				if !yield(item, nil) {
+					return
+				}
+			}
+			if page.Next == "" {
 				return
 			}
 			q.Set("cursor", page.Next)
 		}
-	}
-}
-
-// deliver yields the items or else the error, and reports whether to go on.
-func deliver[T any](items []T, err error, yield func(T, error) bool) bool {
-	if err != nil {
-		yield(*new(T), err)
-		return false
-	}
-	for _, item := range items {
-		if !yield(item, nil) {
-			return false
-		}
-	}
-	return true
-}
-
-// pause keeps a loop from spinning if a long poll comes back at once.
-func pause(ctx context.Context) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(250 * time.Millisecond):
-		return nil
 	}
 }

@@ -1,10 +1,3 @@
-// Package api is the Go client of Warifu, and the types that its HTTP routes
-// send and accept.
-//
-// An application asks its SP worker for a [Decision], and hands the receipt to
-// a user who is denied. The user files a [Dispute] with the ledger, where
-// parties and auditors also read history. One [Client] talks to one of these
-// servers, and a refusal by any of them is a [*Problem].
 package api
 
 // Problem is an RFC 9457 problem document.

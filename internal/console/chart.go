@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/api"
+	"github.com/warifu-project/warifu/internal/desk"
 )
 
 // The plot's top and bottom, in pixels. Its width is in per cent.
@@ -19,7 +20,7 @@ type chart struct {
 	Sums          []share
 	Total, Failed int64
 	// Busy is the spans with any decision, for the table that stands in for the drawing.
-	Busy []api.Tally
+	Busy []desk.Counts
 }
 
 type share struct {
@@ -38,15 +39,15 @@ type label struct {
 	Text string
 }
 
-func shares(t api.Tally) []share {
+func shares(t desk.Counts) []share {
 	return []share{{api.Permit, t.Permit}, {api.Deny, t.Deny}, {api.Unanswerable, t.Unanswerable}, {api.Failed, t.Failed}}
 }
 
-func total(t api.Tally) int64 { return t.Permit + t.Deny + t.Unanswerable + t.Failed }
+func total(t desk.Counts) int64 { return t.Permit + t.Deny + t.Unanswerable + t.Failed }
 
-func newChart(tallies []api.Tally) chart {
-	c, tallest := chart{Sums: shares(api.Tally{})}, int64(0)
-	for _, t := range tallies {
+func newChart(spans []desk.Counts) chart {
+	c, tallest := chart{Sums: shares(desk.Counts{})}, int64(0)
+	for _, t := range spans {
 		if total(t) > 0 {
 			c.Busy = append(c.Busy, t)
 		}
@@ -60,11 +61,11 @@ func newChart(tallies []api.Tally) chart {
 	}
 
 	layout := "15:04"
-	if len(tallies) > 0 && tallies[len(tallies)-1].Start.Sub(tallies[0].Start) > 24*time.Hour {
+	if len(spans) > 0 && spans[len(spans)-1].Start.Sub(spans[0].Start) > 24*time.Hour {
 		layout = "2 Jan"
 	}
-	width, every := 100/float32(len(tallies)), max(1, len(tallies)/4)
-	for n, t := range tallies {
+	width, every := 100/float32(len(spans)), max(1, len(spans)/4)
+	for n, t := range spans {
 		y := float32(plotBottom)
 		for k, s := range shares(t) {
 			if c.Sums[k].Count += s.Count; s.Count > 0 {
@@ -74,7 +75,7 @@ func newChart(tallies []api.Tally) chart {
 				c.Bars = append(c.Bars, bar{s, t.Start, (float32(n) + 0.1) * width, y, 0.8 * width, height})
 			}
 		}
-		if (len(tallies)-1-n)%every == 0 && n > 1 {
+		if (len(spans)-1-n)%every == 0 && n > 1 {
 			c.Times = append(c.Times, label{(float32(n) + 0.5) * width, t.Start.UTC().Format(layout)})
 		}
 	}

@@ -112,7 +112,7 @@ func parseTime(text string) (time.Time, error) {
 			return t, nil
 		}
 	}
-	return time.Time{}, web.Problem(http.StatusBadRequest, "invalid-request", "a time looks like 2026-04-01T09:30")
+	return time.Time{}, web.InvalidRequest("a time looks like 2026-04-01T09:30")
 }
 
 // SPsAndIdPs lists the parties by which a list can be narrowed.

@@ -14,7 +14,7 @@ const latest = 5
 
 type overviewPage struct {
 	*visit
-	Overview api.Overview
+	Overview desk.Overview
 	Origin   string
 	Period   string
 	Periods  []page.Link

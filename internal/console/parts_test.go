@@ -15,6 +15,7 @@ import (
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/desk"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/rest"
 	"github.com/warifu-project/warifu/internal/testenv"
@@ -114,12 +115,12 @@ func TestSigningInLeadsOnlyIntoTheConsole(t *testing.T) {
 }
 
 func TestChart(t *testing.T) {
-	tallies := make([]api.Tally, 24)
-	for n := range tallies {
-		tallies[n].Start = time.Date(2026, 4, 1, n, 0, 0, 0, time.UTC)
+	spans := make([]desk.Counts, 24)
+	for n := range spans {
+		spans[n].Start = time.Date(2026, 4, 1, n, 0, 0, 0, time.UTC)
 	}
-	tallies[0].Permit, tallies[0].Deny, tallies[23].Permit, tallies[23].Failed = 1500, 500, 7000, 1
-	c := newChart(tallies)
+	spans[0].Permit, spans[0].Deny, spans[23].Permit, spans[23].Failed = 1500, 500, 7000, 1
+	c := newChart(spans)
 	var labels []string
 	for _, l := range append(c.Levels, c.Times...) {
 		labels = append(labels, l.Text)
@@ -140,10 +141,10 @@ func TestChart(t *testing.T) {
 }
 
 func TestTheOverviewNamesWitnesses(t *testing.T) {
-	c := New(Config{PublicURL: "http://localhost", OpenAPI: rest.Describe(""), Log: slog.Default()}).(*console)
+	c := New(Config{PublicURL: "http://localhost", OpenAPI: rest.New(rest.Config{}).OpenAPI, Log: slog.Default()}).(*console)
 	w := httptest.NewRecorder()
-	c.pages.Write(w, page.Page{Template: "overview", Data: overviewPage{visit: new(visit), Overview: api.Overview{
-		Witnesses: []api.Witness{{Name: "witness.example.net", Size: 12345, Time: time.Now()}},
+	c.pages.Write(w, page.Page{Template: "overview", Data: overviewPage{visit: new(visit), Overview: desk.Overview{
+		Witnesses: []desk.Witness{{Name: "witness.example.net", Size: 12345, Time: time.Now()}},
 	}}})
 	if text := w.Body.String(); !strings.Contains(text, "witness.example.net") || !strings.Contains(text, "Cosigned 12,345 events") {
 		t.Errorf("got\n%s", text)
@@ -151,7 +152,7 @@ func TestTheOverviewNamesWitnesses(t *testing.T) {
 }
 
 func TestTheReferenceHasEveryRoute(t *testing.T) {
-	doc := rest.Describe("")
+	doc := rest.New(rest.Config{}).OpenAPI
 	shown := map[string]bool{}
 	for _, g := range newReference(doc).Groups {
 		for _, r := range g.Routes {

@@ -71,7 +71,7 @@ func (d *Desk) Identify(ctx context.Context, token string) (Caller, error) {
 // Known refuses a caller who has shown no token and no receipt.
 func (c Caller) Known() error {
 	if c.role == "" && c.holder == nil {
-		return web.Problem(http.StatusUnauthorized, "token-required", "send a token in the header Authorization, after the word Bearer")
+		return web.ErrNoToken
 	}
 	return nil
 }

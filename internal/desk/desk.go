@@ -6,7 +6,6 @@
 package desk
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,7 +27,8 @@ import (
 )
 
 const (
-	defaultTimeout = 5 * time.Second
+	// callTimeout bounds the work of one call, so that an outage is a prompt error.
+	callTimeout = 5 * time.Second
 	// laneWidth is how many calls of one lane use the database at once. It is
 	// well under the ledger's pool, so a flood leaves connections for others.
 	laneWidth = 3
@@ -36,15 +36,6 @@ const (
 	maxWaiting           = 256
 	cachedRegistryEvents = 4096
 )
-
-// Config is a desk's settings.
-type Config struct {
-	Ledger *ledger.Ledger
-	// PublicURL is where users reach the console.
-	PublicURL string
-	// Timeout bounds the work of one call, so that an outage is a prompt error.
-	Timeout time.Duration
-}
 
 // Desk serves one ledger. It is safe for concurrent use.
 type Desk struct {
@@ -58,11 +49,11 @@ type Desk struct {
 	registrations *lru.Cache[int64, event.Logged]
 }
 
-// New returns a desk.
-func New(c Config) *Desk {
+// New returns a ledger's desk. The public URL is where users reach the console.
+func New(l *ledger.Ledger, publicURL string) *Desk {
 	registrations, _ := lru.New[int64, event.Logged](cachedRegistryEvents) // fails only for a size under 1
 	return &Desk{
-		ledger: c.Ledger, publicURL: c.PublicURL, timeout: cmp.Or(c.Timeout, defaultTimeout),
+		ledger: l, publicURL: publicURL, timeout: callTimeout,
 		waiting: semaphore.NewWeighted(maxWaiting), registrations: registrations,
 	}
 }
@@ -130,10 +121,6 @@ func isOutage(err error) bool {
 // notFound is the one answer for what is not there and what may not be seen.
 func notFound(what string) error {
 	return web.Problem(http.StatusNotFound, "not-found", "there is no such %s, or it is not yours to read", what)
-}
-
-func invalid(format string, args ...any) error {
-	return web.Problem(http.StatusBadRequest, "invalid-request", format, args...)
 }
 
 func forbidden(format string, args ...any) error {

@@ -34,7 +34,7 @@ func wantStatus(t *testing.T, err error, status int) {
 
 func TestAFullLaneHoldsUpNoOther(t *testing.T) {
 	f := ledgertest.New(t)
-	d := New(Config{Ledger: f.Ledger})
+	d := New(f.Ledger, "")
 	sp, _ := d.Bearer(f.SP.Key.Token())
 	var entered, left sync.WaitGroup
 	release := make(chan struct{})
@@ -60,7 +60,8 @@ func TestAFullLaneHoldsUpNoOther(t *testing.T) {
 
 func TestADatabaseThatHangsIsA503(t *testing.T) {
 	f := ledgertest.New(t)
-	d := New(Config{Ledger: f.Ledger, Timeout: 100 * time.Millisecond})
+	d := New(f.Ledger, "")
+	d.timeout = 100 * time.Millisecond
 	sp, _ := d.Bearer(f.SP.Key.Token())
 	owner, err := pgx.Connect(t.Context(), f.OwnerURL)
 	testenv.Check(t, err)
@@ -75,7 +76,7 @@ func TestADatabaseThatHangsIsA503(t *testing.T) {
 
 func TestWhatTheConsoleAsksDirectly(t *testing.T) {
 	f := ledgertest.New(t)
-	d := New(Config{Ledger: f.Ledger})
+	d := New(f.Ledger, "")
 	auditor, _ := d.Bearer(f.Auditor.Key.Token())
 	user := Caller{holder: &holder{decision: event.Logged{Event: f.Plain(event.Deny)[2]}}}
 	for _, c := range []struct {

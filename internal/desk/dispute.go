@@ -17,8 +17,8 @@ import (
 	"github.com/warifu-project/warifu/internal/web"
 )
 
-// MaxWait is the longest that a caller may wait for a verdict in one call.
-const MaxWait = 60 * time.Second
+// maxWait is the longest that a caller may wait for a verdict in one call.
+const maxWait = 60 * time.Second
 
 // Dispute returns a dispute. While it is open, it first waits up to some time
 // for the verdict, unless too many others are waiting.
@@ -41,7 +41,7 @@ func (d *Desk) Dispute(ctx context.Context, c Caller, id string, wait time.Durat
 	row, err := serve(ctx, d, c.lane(), find)
 	if err == nil && wait > 0 && d.waiting.TryAcquire(1) {
 		defer d.waiting.Release(1)
-		for start := time.Now(); err == nil && row.Verdict == "" && pause(ctx, news, start, min(wait, MaxWait)); {
+		for start := time.Now(); err == nil && row.Verdict == "" && pause(ctx, news, start, min(wait, maxWait)); {
 			row, err = serve(ctx, d, c.lane(), find)
 		}
 	}

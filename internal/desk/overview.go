@@ -9,11 +9,36 @@ import (
 	"strings"
 	"time"
 
-	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/ledger"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/tree"
 )
+
+// Overview is the state of the ledger, as far as the caller may see it.
+type Overview struct {
+	Size       int64     `json:"size" doc:"The number of events in the log."`
+	Checkpoint string    `json:"checkpoint"`
+	Witnesses  []Witness `json:"witnesses" doc:"Those who signed the newest cosigned checkpoint."`
+	// Decisions is nil for a caller who reads none.
+	Decisions    []Counts `json:"decisions,omitempty" doc:"Over equal spans of time, oldest first."`
+	OpenDisputes int64    `json:"open_disputes"`
+}
+
+// Witness is one cosignature on a checkpoint.
+type Witness struct {
+	Name string    `json:"name"`
+	Size int64     `json:"size"`
+	Time time.Time `json:"time"`
+}
+
+// Counts are, by outcome, the exchanges that began in a span of time.
+type Counts struct {
+	Start        time.Time `json:"start"`
+	Permit       int64     `json:"permit"`
+	Deny         int64     `json:"deny"`
+	Unanswerable int64     `json:"unanswerable"`
+	Failed       int64     `json:"failed"`
+}
 
 var periods = map[string]ledger.Period{
 	"hour":  {Bucket: time.Minute, Buckets: 60},
@@ -24,13 +49,13 @@ var periods = map[string]ledger.Period{
 
 // Overview sums up the ledger for a party. It counts the decisions of the last
 // period: hour, day, week or month, and a day if that is "".
-func (d *Desk) Overview(ctx context.Context, c Caller, period string) (api.Overview, error) {
+func (d *Desk) Overview(ctx context.Context, c Caller, period string) (Overview, error) {
 	if err := cmp.Or(c.party(), oneOf("period", period, "hour", "day", "week", "month")); err != nil {
-		return api.Overview{}, err
+		return Overview{}, err
 	}
 	sp, idp := c.own()
-	return viewing(ctx, d, c.lane(), func(ctx context.Context, v ledger.View) (api.Overview, error) {
-		o := api.Overview{Size: v.Checkpoint.Size, Checkpoint: string(v.Checkpoint.Note)}
+	return viewing(ctx, d, c.lane(), func(ctx context.Context, v ledger.View) (Overview, error) {
+		o := Overview{Size: v.Checkpoint.Size, Checkpoint: string(v.Checkpoint.Note)}
 		cosigned, err := d.ledger.Cosigned(ctx)
 		if err != nil && !errors.Is(err, ledger.ErrNotFound) {
 			return o, err
@@ -48,7 +73,7 @@ func (d *Desk) Overview(ctx context.Context, c Caller, period string) (api.Overv
 		p.SP, p.Since = sp, time.Now().UTC().Truncate(p.Bucket).Add(-time.Duration(p.Buckets-1)*p.Bucket)
 		buckets, err := d.ledger.Decisions(ctx, p)
 		for _, b := range buckets {
-			o.Decisions = append(o.Decisions, api.Tally{
+			o.Decisions = append(o.Decisions, Counts{
 				Start: b.Start, Permit: b.Outcomes[event.Permit], Deny: b.Outcomes[event.Deny],
 				Unanswerable: b.Outcomes[event.Unanswerable], Failed: b.Outcomes[event.Failed],
 			})
@@ -60,15 +85,15 @@ func (d *Desk) Overview(ctx context.Context, c Caller, period string) (api.Overv
 // witnessesOf reads a checkpoint's cosignatures, which the ledger checked
 // before it stored them. In C2SP tlog-cosignature, each is a key's hash, a
 // time and a signature; the ledger's own signatures have no time.
-func witnessesOf(c tree.Checkpoint) []api.Witness {
+func witnessesOf(c tree.Checkpoint) []Witness {
 	const timeAt, plainSize = 4, 4 + 64
-	witnesses := []api.Witness{}
+	witnesses := []Witness{}
 	_, lines, _ := strings.Cut(string(c.Note), "\n\n")
 	for line := range strings.Lines(lines) {
 		name, encoded, _ := strings.Cut(strings.TrimPrefix(strings.TrimSpace(line), "— "), " ")
 		if signature, err := base64.StdEncoding.DecodeString(encoded); err == nil && len(signature) > plainSize {
 			at := time.Unix(int64(binary.BigEndian.Uint64(signature[timeAt:])), 0).UTC()
-			witnesses = append(witnesses, api.Witness{Name: name, Size: c.Size, Time: at})
+			witnesses = append(witnesses, Witness{Name: name, Size: c.Size, Time: at})
 		}
 	}
 	return witnesses

@@ -51,11 +51,11 @@ func (q Query) check(c Caller, takes ...string) error {
 		{"kind", q.Kind != ""}, {"time", !q.Since.IsZero() || !q.Until.IsZero()}, {"order", q.Ascending || q.From != 0},
 	} {
 		if filter.set && !slices.Contains(takes, filter.name) {
-			return invalid("this list cannot be narrowed by %s", filter.name)
+			return web.InvalidRequest("this list cannot be narrowed by %s", filter.name)
 		}
 	}
 	if q.Limit < 0 || q.Limit > MaxLimit || q.From < 0 {
-		return invalid("limit is 1 to %d, and from is not negative", MaxLimit)
+		return web.InvalidRequest("limit is 1 to %d, and from is not negative", MaxLimit)
 	}
 	return cmp.Or(
 		oneOf("outcome", q.Outcome, api.Permit, api.Deny, api.Unanswerable, api.Failed),
@@ -71,7 +71,7 @@ func oneOf[T ~string](name string, value T, choices ...T) error {
 	for n, choice := range choices {
 		texts[n] = string(choice)
 	}
-	return invalid("%s is one of: %s", name, strings.Join(texts, ", "))
+	return web.InvalidRequest("%s is one of: %s", name, strings.Join(texts, ", "))
 }
 
 // concerning turns a party's entityID into a filter on the SP or the IdP.

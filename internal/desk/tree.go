@@ -54,7 +54,7 @@ func (d *Desk) Tile(ctx context.Context, c Caller, t tree.Tile) ([]byte, error) 
 // Consistency proves that the tree of one size extends that of another.
 func (d *Desk) Consistency(ctx context.Context, c Caller, from, to int64) (tree.Proof, error) {
 	if from < 0 || from > to {
-		return nil, invalid("from is a size between 0 and to")
+		return nil, web.InvalidRequest("from is a size between 0 and to")
 	}
 	return viewing(ctx, d, c.workerLane(), func(ctx context.Context, v ledger.View) (tree.Proof, error) {
 		hashes, err := v.Consistency(ctx, from, to)

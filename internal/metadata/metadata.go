@@ -29,10 +29,10 @@ const (
 
 // Entry is one role of one entity.
 type Entry struct {
-	Entity  string     `json:"entity"`
-	Role    event.Role `json:"role"`
-	Name    string     `json:"name"`
-	Contact string     `json:"contact"`
+	Entity  string
+	Role    event.Role
+	Name    string
+	Contact string
 }
 
 // Read lists the SPs and IdPs in a file, which may be one entity or an

@@ -33,8 +33,10 @@ func (a *Arbiter) Examine(ctx context.Context) []Check {
 // Examine checks the set-up, and changes nothing.
 func (p *SP) Examine(ctx context.Context) []Check {
 	var e exam
-	if r, _, err := p.load(); !e.failed("policies", err, "") {
+	if r, err := p.readRules(); !e.failed("policies", err, "") {
 		e.pass("policies", "%s has %d", p.PoliciesFile, len(r.policies))
+		_, err := p.face(r.routes)
+		e.failed("front end", err, "")
 	}
 	e.worker(ctx, p.Worker, event.RoleSP)
 	return e
@@ -43,8 +45,9 @@ func (p *SP) Examine(ctx context.Context) []Check {
 // Examine checks the set-up, and changes nothing.
 func (p *IdP) Examine(ctx context.Context) []Check {
 	var e exam
-	c, loadErr := p.load()
-	if _, err := p.FrontEnd.trust(); !e.failed("schema", cmp.Or(loadErr, err), "") {
+	_, err := p.face()
+	e.failed("front end", err, "")
+	if c, err := p.load(); !e.failed("schema", err, "") {
 		e.pass("schema", "%s has %d attributes", p.SchemaFile, len(c.Schema.Names()))
 		if c.Release == nil {
 			e.warn("release", "set release_file", "there is no release policy, so every SP is refused")

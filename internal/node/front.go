@@ -1,12 +1,14 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/warifu-project/warifu/internal/settings"
 	"github.com/warifu-project/warifu/internal/workers/frontend"
+	"github.com/warifu-project/warifu/internal/workers/idphttp"
 	"github.com/warifu-project/warifu/internal/workers/sphttp"
 )
 
@@ -45,25 +47,28 @@ func (g *Gate) bind(s *settings.Set) {
 	g.FrontEnd.bind(s)
 	s.String(&g.SubjectHeader, "subject_header", "`header` in which the front end gives the user's pseudonym")
 	s.String(&g.IdPHeader, "idp_header", "`header` in which the front end gives the user's IdP")
-	s.Duration(&g.PermitLifetime, "permit_lifetime", "how long a permit opens paths without a new exchange")
+	s.Delay(&g.PermitLifetime, "permit_lifetime", "how long a permit opens paths without a new exchange; with 0 each request makes one")
 	s.String(&g.ProxyListen, "proxy_listen", "`address` of the reverse proxy, such as 127.0.0.1:8474")
 	s.String(&g.Upstream, "upstream", "`URL` of the application behind the reverse proxy")
 	s.Bool(&g.PassIdentity, "pass_identity", "tell the application the pseudonym and the IdP of a permitted user")
 }
 
-func (g Gate) config() (sphttp.Config, error) {
+// face checks the settings of the SP's HTTP face.
+func (p SP) face(routes *sphttp.Routes) (sphttp.Config, error) {
+	g := p.Gate
 	trust, err := g.trust()
-	switch {
-	case err != nil:
-	case (g.ProxyListen == "") != (g.Upstream == ""):
+	if err == nil && (g.ProxyListen == "") != (g.Upstream == "") {
 		err = errors.New("the reverse proxy needs both proxy_listen and upstream")
-	case g.Upstream != "" && g.RoutesFile == "":
-		err = settings.Missing("routes_file")
-	case g.RoutesFile != "" && trust.Nobody():
-		err = errors.New("routes need a front end to trust: set frontend_secret, frontend_addresses, or both")
 	}
-	return sphttp.Config{
-		Trust: trust, SubjectHeader: g.SubjectHeader, IdPHeader: g.IdPHeader,
+	c := sphttp.Config{
+		PublicURL: p.PublicURL, Routes: routes, Trust: trust, SubjectHeader: g.SubjectHeader, IdPHeader: g.IdPHeader,
 		PermitLifetime: g.PermitLifetime, Upstream: g.Upstream, PassIdentity: g.PassIdentity,
-	}, err
+	}
+	return c, cmp.Or(err, c.Check(), checkOptionalURL("ledger_public_url", p.LedgerPublicURL), checkOptionalURL("public_url", p.PublicURL))
+}
+
+// face checks the settings of the IdP's HTTP face.
+func (p IdP) face() (idphttp.Config, error) {
+	trust, err := p.FrontEnd.trust()
+	return idphttp.Config{Trust: trust, UserHeader: p.UserHeader}, cmp.Or(err, frontend.CheckHeader("user_header", p.UserHeader))
 }

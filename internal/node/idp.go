@@ -44,7 +44,7 @@ func (p *IdP) Bind(s *settings.Set) {
 	s.Path(&p.SchemaFile, "schema_file", "`file` that says what can be asked about")
 	s.Path(&p.ReleaseFile, "release_file", "`file` that says which SP may ask what; without it none may")
 	s.Duration(&p.BindingLifetime, "binding_lifetime", "how long a binding lasts, and counts against its SP's cap")
-	s.Duration(&p.ReplicaLag, "replica_lag", "how long a change may take to reach every replica of this worker")
+	s.Delay(&p.ReplicaLag, "replica_lag", "how long a change may take to reach every replica of this worker")
 	bindDirectory(s, &p.Directory)
 	p.FrontEnd.bind(s)
 	s.String(&p.UserHeader, "user_header", "`header` in which the front end gives the uid of the user who has logged in")
@@ -65,7 +65,7 @@ func bindDirectory(s *settings.Set, d *directory.Config) {
 	s.Secret((*string)(&d.PostgresURL), "users_postgres_url", "`URL` of the Postgres database with the users")
 	s.String(&d.PostgresQuery, "users_query", "`SELECT` with one row for each user")
 	s.String(&d.UIDField, "uid_field", "the `field` that names a user")
-	s.Duration(&d.Lag, "directory_lag", "how long after its timestamp a change in LDAP or Postgres may show")
+	s.Delay(&d.Lag, "directory_lag", "how long after its timestamp a change in LDAP or Postgres may show")
 	s.Bool(&d.Undated, "directory_undated", "values can change while their timestamp does not")
 	s.String(&d.Scheme, "pseudonym_scheme", "`scheme` of pseudonyms: "+strings.Join(directory.Schemes(), ", "))
 	s.Secret((*string)(&d.Salt), "pseudonym_salt", "the `salt` of computed pseudonyms")
@@ -79,8 +79,8 @@ func bindDirectory(s *settings.Set, d *directory.Config) {
 // StartIdP runs an IdP worker.
 func StartIdP(ctx context.Context, p IdP, log *slog.Logger) (*Node, *idp.Worker, error) {
 	config, configErr := p.load()
-	trust, trustErr := p.FrontEnd.trust()
-	if err := cmp.Or(configErr, trustErr); err != nil {
+	face, faceErr := p.face()
+	if err := cmp.Or(configErr, faceErr); err != nil {
 		return nil, nil, err
 	}
 	var worker *idp.Worker
@@ -104,8 +104,8 @@ func StartIdP(ctx context.Context, p IdP, log *slog.Logger) (*Node, *idp.Worker,
 		if err != nil {
 			return service{}, err
 		}
-		handler := idphttp.New(idphttp.Config{Worker: worker, Pseudonym: users.Pseudonym, Trust: trust, UserHeader: p.UserHeader})
-		return service{handler, func(ctx context.Context) error { return errors.Join(worker.Member().Healthy(), users.Check(ctx)) }}, nil
+		face.Worker, face.Pseudonym = worker, users.Pseudonym
+		return service{idphttp.New(face), func(ctx context.Context) error { return errors.Join(worker.Member().Healthy(), users.Check(ctx)) }}, nil
 	})
 	return n, worker, err
 }

@@ -24,8 +24,7 @@ func (i Identity) Keys(ctx context.Context) (keys.Ring, error) {
 	return keyfile.Read(ctx, i.KeyFile, i.KeyPassword)
 }
 
-// Operator parses the operator's key.
-func (i Identity) Operator() (keys.Public, error) {
+func (i Identity) operator() (keys.Public, error) {
 	if err := settings.Need("operator_key", i.OperatorKey); err != nil {
 		return keys.Public{}, err
 	}
@@ -46,7 +45,7 @@ func (p Party) Member(role event.Role, ring keys.Ring, log *slog.Logger) (c memb
 		Entity: p.Entity, Role: role, Keys: ring, Log: log,
 		LedgerURL: strings.TrimSuffix(p.LedgerURL, "/"), LedgerKeys: p.LedgerKeys, CheckpointFile: p.CheckpointFile,
 	}
-	if c.OperatorKey, err = p.Operator(); err != nil {
+	if c.OperatorKey, err = p.operator(); err != nil {
 		return c, err
 	}
 	_, badKeys := tree.NewVerifier(p.LedgerKeys...)

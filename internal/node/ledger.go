@@ -13,7 +13,6 @@ import (
 
 	"github.com/warifu-project/warifu/internal/console"
 	"github.com/warifu-project/warifu/internal/crypto/keys"
-	"github.com/warifu-project/warifu/internal/desk"
 	"github.com/warifu-project/warifu/internal/ledger"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/store"
@@ -44,7 +43,7 @@ type Ledger struct {
 // Bind defines the settings, and fills in their defaults.
 func (l *Ledger) Bind(s *settings.Set) {
 	l.DisputeWindow, l.StreamReplicas, l.PartyRate = ledger.DefaultDisputeWindow, 1, ledger.DefaultPartyRate
-	l.AnonymousRate, l.TokenRate = rest.DefaultAnonymousRate, rest.DefaultPartyRate
+	l.AnonymousRate, l.TokenRate = rest.DefaultAnonymousRate, rest.DefaultTokenRate
 	s.String(&l.Origin, "origin", "the log's `name`, such as ledger.example.org/warifu; it never changes")
 	l.Identity.bind(s)
 	s.Secret(&l.PostgresURL, "postgres_url", "the database's `URL`, as the role that warifu ledger migrate made")
@@ -76,10 +75,13 @@ func (l Ledger) Config(ctx context.Context, log *slog.Logger) (c ledger.Config, 
 		}
 		c.Witnesses = append(c.Witnesses, ledger.Witness{Key: parts[0], URL: parts[1]})
 	}
+	if _, err := web.ParseProxies(l.TrustedProxies); err != nil {
+		return c, fmt.Errorf("trusted_proxies: %w", err)
+	}
 	if err := checkOptionalURL("public_url", l.PublicURL); err != nil {
 		return c, err
 	}
-	if c.OperatorKey, err = l.Operator(); err == nil {
+	if c.OperatorKey, err = l.operator(); err == nil {
 		c.Keys, err = l.Keys(ctx)
 	}
 	return c, err
@@ -112,33 +114,30 @@ func StartLedger(ctx context.Context, l Ledger, log *slog.Logger) (*Node, *ledge
 		if host, _, _ := net.SplitHostPort(l.Listen); l.PublicURL == "" && (host == "" || net.ParseIP(host).IsUnspecified()) {
 			n.log.Warn("public_url is not set, so the links to disputes will not work")
 		}
-		handler, err := l.handler(opened, c.Keys.Newest(), cmp.Or(strings.TrimSuffix(l.PublicURL, "/"), n.URL), n.log)
-		if err == nil && l.Mount != nil {
+		handler := l.handler(opened, c.Keys.Newest(), cmp.Or(strings.TrimSuffix(l.PublicURL, "/"), n.URL), n.log)
+		if l.Mount != nil {
 			handler = l.Mount(handler)
 		}
-		return service{handler, opened.Ready}, err
+		return service{handler, opened.Ready}, nil
 	})
 	return n, opened, err
 }
 
-func (l Ledger) handler(opened *ledger.Ledger, key *keys.Key, publicURL string, log *slog.Logger) (http.Handler, error) {
-	proxies, err := web.ParseProxies(l.TrustedProxies)
-	if err != nil {
-		return nil, fmt.Errorf("trusted_proxies: %w", err)
-	}
-	mux := http.NewServeMux()
-	mux.Handle("/", rest.New(rest.Config{
+func (l Ledger) handler(opened *ledger.Ledger, key *keys.Key, publicURL string, log *slog.Logger) http.Handler {
+	proxies, _ := web.ParseProxies(l.TrustedProxies) // Config has checked them
+	routes := rest.New(rest.Config{
 		Ledger: opened, PublicURL: publicURL, Proxies: proxies, Log: log,
-		AnonymousRate: float64(l.AnonymousRate), PartyRate: float64(l.TokenRate),
-	}))
-	pages := console.New(console.Config{
-		Desk: desk.New(desk.Config{Ledger: opened, PublicURL: publicURL}), PublicURL: publicURL, Proxies: proxies, Log: log,
-		SessionKey: key.Derive("console/session"), OpenAPI: rest.Describe(publicURL),
+		AnonymousRate: float64(l.AnonymousRate), TokenRate: float64(l.TokenRate),
 	})
+	pages := console.New(console.Config{
+		Desk: routes.Desk, OpenAPI: routes.OpenAPI, PublicURL: publicURL, Proxies: proxies, Log: log, SessionKey: key.Derive("console/session"),
+	})
+	mux := http.NewServeMux()
+	mux.Handle("/", routes)
 	for _, pattern := range console.Patterns {
 		mux.Handle(pattern, pages)
 	}
-	return mux, nil
+	return mux
 }
 
 func awaitDatabase(ctx context.Context, log *slog.Logger, url string) error {

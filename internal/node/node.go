@@ -20,8 +20,8 @@ import (
 
 // Node is a running role.
 type Node struct {
-	// URL is where the role listens. The others are empty unless they are set up.
-	URL, MetricsURL, ProxyURL string
+	// URL is where the role listens. MetricsURL is empty unless it is set up.
+	URL, MetricsURL string
 	// Metrics holds the role's metrics.
 	Metrics *prometheus.Registry
 

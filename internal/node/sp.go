@@ -65,19 +65,12 @@ func (p SP) readRules() (r rules, err error) {
 	return r, err
 }
 
-// load checks all that needs no other party.
-func (p SP) load() (rules, sphttp.Config, error) {
-	r, rulesErr := p.readRules()
-	face, faceErr := p.Gate.config()
-	face.PublicURL, face.Routes = p.PublicURL, r.routes
-	return r, face, cmp.Or(rulesErr, faceErr, checkOptionalURL("ledger_public_url", p.LedgerPublicURL), checkOptionalURL("public_url", p.PublicURL))
-}
-
 // StartSP runs an SP worker.
 func StartSP(ctx context.Context, p SP, log *slog.Logger) (*Node, *sp.Worker, error) {
 	files := watchFiles(p.PoliciesFile, p.Gate.RoutesFile)
-	first, face, err := p.load()
-	if err != nil {
+	first, rulesErr := p.readRules()
+	face, faceErr := p.face(first.routes)
+	if err := cmp.Or(rulesErr, faceErr); err != nil {
 		return nil, nil, err
 	}
 	n, err := start(event.RoleSP, p.Server, log, func(n *Node) (_ service, err error) {
@@ -106,7 +99,7 @@ func (p SP) serve(n *Node, face sphttp.Config, files watched) (service, error) {
 	}
 	n.onClose(server.Close)
 	if p.Gate.ProxyListen != "" {
-		if n.ProxyURL, err = n.serve(p.Gate.ProxyListen, n.tls, server.Proxy()); err != nil {
+		if _, err := n.serve(p.Gate.ProxyListen, n.tls, server.Proxy()); err != nil {
 			return service{}, err
 		}
 	}

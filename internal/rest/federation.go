@@ -29,7 +29,7 @@ func (s *server) federationRoutes() {
 		description: "Also the arbiter's key, for a filer who seals a filing before sending it."},
 		func(context.Context, desk.Caller, *struct{}) (api.Ledger, error) { return s.desk.Ledger(), nil })
 	handle(s, route{pattern: "GET /v1/overview", id: "get-overview", tag: tagFederation, summary: "Sum up the ledger"},
-		func(ctx context.Context, c desk.Caller, in *overviewInput) (api.Overview, error) {
+		func(ctx context.Context, c desk.Caller, in *overviewInput) (desk.Overview, error) {
 			return s.desk.Overview(ctx, c, in.Period)
 		})
 	handle(s, route{pattern: "GET /v1/parties", id: "list-parties", tag: tagFederation, summary: "List parties"},

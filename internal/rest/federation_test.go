@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/warifu-project/warifu/api"
+	"github.com/warifu-project/warifu/internal/desk"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 )
 
@@ -108,17 +109,17 @@ func TestOverview(t *testing.T) {
 		w.IdP.Key.Token():      "0 spans: 0 0 0; 1 open",
 		w.Operator.Key.Token(): "0 spans: 0 0 0; 2 open",
 	} {
-		o := read[api.Overview](w, token, "/v1/overview?period=hour")
+		o := read[desk.Overview](w, token, "/v1/overview?period=hour")
 		var permit, deny, failed int64
-		for _, tally := range o.Decisions {
-			permit, deny, failed = permit+tally.Permit, deny+tally.Deny, failed+tally.Failed
+		for _, span := range o.Decisions {
+			permit, deny, failed = permit+span.Permit, deny+span.Deny, failed+span.Failed
 		}
 		if got := fmt.Sprintf("%d spans: %d %d %d; %d open", len(o.Decisions), permit, deny, failed, o.OpenDisputes); got != want || o.Size != last.Index+1 {
 			t.Errorf("got %s at size %d, want %s", got, o.Size, want)
 		}
 	}
 	for period, spans := range map[string]int{"": 24, "week": 28, "month": 30} {
-		if o := read[api.Overview](w, w.SP.Key.Token(), "/v1/overview?period="+period); len(o.Decisions) != spans {
+		if o := read[desk.Overview](w, w.SP.Key.Token(), "/v1/overview?period="+period); len(o.Decisions) != spans {
 			t.Errorf("the period %q has %d spans", period, len(o.Decisions))
 		}
 	}

@@ -32,7 +32,7 @@ func (w *world) sql(statement string, args ...any) {
 func TestRates(t *testing.T) {
 	// At this rate a caller has one request, and no more within the test.
 	const once = 1e-6
-	w := newWorld(t).serving(rest.Config{AnonymousRate: once, PartyRate: once})
+	w := newWorld(t).serving(rest.Config{AnonymousRate: once, TokenRate: once})
 	x := w.decide(event.Deny)
 	limited := func(a answer) {
 		t.Helper()

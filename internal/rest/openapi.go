@@ -28,11 +28,6 @@ const (
 	tagParties    = "Producers"
 )
 
-// Describe returns the OpenAPI document that /openapi.json serves.
-func Describe(publicURL string) *huma.OpenAPI {
-	return newServer(Config{PublicURL: publicURL}).OpenAPI()
-}
-
 // describe completes the document, and adds the route that serves it.
 func (s *server) describe(publicURL string) {
 	doc := s.OpenAPI()

@@ -20,7 +20,7 @@ import (
 // Defaults of Config, in requests a second.
 const (
 	DefaultAnonymousRate = 200
-	DefaultPartyRate     = 2000
+	DefaultTokenRate     = 2000
 )
 
 // burstSeconds is how many seconds of its rate a caller may use at once.
@@ -35,14 +35,13 @@ type Config struct {
 	// Proxies are the front ends whose X-Forwarded-For is believed.
 	Proxies web.Proxies
 	// AnonymousRate is for each address that shows no party's token, and
-	// PartyRate for each party. Both are requests a second; a negative one is no limit.
-	AnonymousRate, PartyRate float64
+	// TokenRate for each party. Both are requests a second.
+	AnonymousRate, TokenRate float64
 	Log                      *slog.Logger
 }
 
 type server struct {
 	web.API
-	mux     *web.Mux
 	desk    *desk.Desk
 	proxies web.Proxies
 	// A party's worker has a limit apart from its people's, so that a script
@@ -50,26 +49,34 @@ type server struct {
 	anonymous, people, workers *web.Limiter
 }
 
-// New returns the API's handler.
-func New(c Config) http.Handler { return newServer(c).mux }
+// API is the handler of the routes, and what the console shares with it.
+type API struct {
+	http.Handler
+	// Desk must be the process's only one, since it holds the queues for the database.
+	Desk *desk.Desk
+	// OpenAPI is the document that /openapi.json serves.
+	OpenAPI *huma.OpenAPI
+}
 
-func newServer(c Config) *server {
+// New returns the API of a ledger.
+func New(c Config) API {
 	limiter := func(perSecond float64) *web.Limiter {
 		return web.NewLimiter(web.Rate{PerSecond: perSecond, Burst: max(1, int(perSecond*burstSeconds))})
 	}
-	partyRate := cmp.Or(c.PartyRate, DefaultPartyRate)
+	tokenRate := cmp.Or(c.TokenRate, DefaultTokenRate)
+	mux := new(web.Mux)
 	s := &server{
-		mux: new(web.Mux), desk: desk.New(desk.Config{Ledger: c.Ledger, PublicURL: c.PublicURL}), proxies: c.Proxies,
-		anonymous: limiter(cmp.Or(c.AnonymousRate, DefaultAnonymousRate)), people: limiter(partyRate), workers: limiter(partyRate),
+		desk: desk.New(c.Ledger, c.PublicURL), proxies: c.Proxies,
+		anonymous: limiter(cmp.Or(c.AnonymousRate, DefaultAnonymousRate)), people: limiter(tokenRate), workers: limiter(tokenRate),
 	}
-	s.API = web.NewAPI(s.mux, "Warifu", cmp.Or(c.Log, slog.New(slog.DiscardHandler)))
+	s.API = web.NewAPI(mux, "Warifu", cmp.Or(c.Log, slog.New(slog.DiscardHandler)))
 	s.disputeRoutes()
 	s.historyRoutes()
 	s.federationRoutes()
 	s.treeRoutes()
 	s.workerRoutes()
 	s.describe(c.PublicURL)
-	return s
+	return API{mux, s.desk, s.OpenAPI()}
 }
 
 // route is what sets one route apart from another, beside its input and output.

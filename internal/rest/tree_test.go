@@ -13,8 +13,8 @@ import (
 	"github.com/transparency-dev/formats/proof"
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/crypto/keys"
+	"github.com/warifu-project/warifu/internal/desk"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/ledgertest"
 	"github.com/warifu-project/warifu/internal/ledger/registry"
@@ -205,7 +205,7 @@ func TestCosignaturesAreServed(t *testing.T) {
 	if w.get("", "/checkpoint").body != string(newest) || w.get("", "/v1/checkpoint/witnessed").body != plain+line {
 		t.Error("the newest and the witnessed checkpoint are mixed up")
 	}
-	if got := read[api.Overview](w, w.IdP.Key.Token(), "/v1/overview").Witnesses; len(got) != 1 || got[0].Size != w.open(plain).Size {
+	if got := read[desk.Overview](w, w.IdP.Key.Token(), "/v1/overview").Witnesses; len(got) != 1 || got[0].Size != w.open(plain).Size {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -39,7 +39,7 @@ func (p *Party) Equip(ctx context.Context, dir, password string) (s Secrets, err
 		p.Key = s.Keys.Newest().Public().String()
 	}
 	if p.Role == event.RoleAuditor || p.Role == event.RoleSP || p.Role == event.RoleIdP {
-		if s.Token, err = EnsureSecret(filepath.Join(dir, TokenFile), keys.NewToken); err != nil {
+		if s.Token, err = ensureToken(filepath.Join(dir, TokenFile)); err != nil {
 			return s, err
 		}
 		p.Tokens = []Token{{"first", keys.TokenDigest(s.Token)}}
@@ -47,9 +47,9 @@ func (p *Party) Equip(ctx context.Context, dir, password string) (s Secrets, err
 	return s, nil
 }
 
-// EnsureSecret reads a secret from a file, which it first makes if there is none.
-func EnsureSecret(path string, draw func() string) (string, error) {
-	if _, err := durable.Ensure(path, 0o600, func() ([]byte, error) { return []byte(draw() + "\n"), nil }); err != nil {
+// ensureToken reads a token from a file, which it first makes if there is none.
+func ensureToken(path string) (string, error) {
+	if _, err := durable.Ensure(path, 0o600, func() ([]byte, error) { return []byte(keys.NewToken() + "\n"), nil }); err != nil {
 		return "", err
 	}
 	return settings.ReadSecret(path)

@@ -24,9 +24,9 @@ func ReadJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, er
 	}
 	err = json.Unmarshal(body, &value)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return value, Problem(http.StatusBadRequest, "invalid-request", "the field %.64q has the wrong type", wrong.Field)
+		return value, InvalidRequest("the field %.64q has the wrong type", wrong.Field)
 	} else if err != nil {
-		return value, Problem(http.StatusBadRequest, "invalid-request", "the body is not the JSON object that this route takes")
+		return value, InvalidRequest("the body is not the JSON object that this route takes")
 	}
 	return value, nil
 }

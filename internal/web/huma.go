@@ -122,5 +122,5 @@ func validationProblem(status int, message string, errs ...error) huma.StatusErr
 	if len(causes) > 0 {
 		message = strings.Join(causes, "; ")
 	}
-	return (*problem)(Problem(http.StatusBadRequest, "invalid-request", "%s", message))
+	return (*problem)(InvalidRequest("%s", message))
 }

@@ -27,7 +27,7 @@ type Limiter struct {
 	buckets *lru.Cache[string, *rate.Limiter]
 }
 
-// NewLimiter returns a limiter. A negative rate means no limit.
+// NewLimiter returns a limiter.
 func NewLimiter(r Rate) *Limiter {
 	buckets, _ := lru.New[string, *rate.Limiter](maxCallers) // fails only for a size under 1
 	return &Limiter{r, buckets}
@@ -35,9 +35,6 @@ func NewLimiter(r Rate) *Limiter {
 
 // Allow counts a request, and returns a 429 problem if it is past the rate.
 func (l *Limiter) Allow(caller string) error {
-	if l.rate.PerSecond < 0 {
-		return nil
-	}
 	bucket, ok := l.buckets.Get(caller)
 	if !ok {
 		bucket = rate.NewLimiter(rate.Limit(l.rate.PerSecond), l.rate.Burst)

@@ -21,9 +21,6 @@ func TestLimiterKeepsCallersApart(t *testing.T) {
 	if l.buckets.Len() > maxCallers {
 		t.Errorf("it remembers %d callers", l.buckets.Len())
 	}
-	if err := NewLimiter(Rate{PerSecond: -1}).Allow("a"); err != nil {
-		t.Errorf("with no limit: %v", err)
-	}
 }
 
 func TestAddress(t *testing.T) {

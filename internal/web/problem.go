@@ -25,6 +25,14 @@ func Problem(status int, code, format string, args ...any) *api.Problem {
 	}
 }
 
+// InvalidRequest is the problem of a field or a parameter that is missing or wrong.
+func InvalidRequest(format string, args ...any) *api.Problem {
+	return Problem(http.StatusBadRequest, "invalid-request", format, args...)
+}
+
+// ErrNoToken is the problem of a request that needs a bearer token, and has none.
+var ErrNoToken = Problem(http.StatusUnauthorized, "token-required", "send a token in the header Authorization, after the word Bearer")
+
 // AsProblem returns the problem in err. Any other error's text is for the log
 // alone, so the caller gets a general one.
 func AsProblem(err error) *api.Problem {

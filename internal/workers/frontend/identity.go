@@ -1,6 +1,7 @@
 package frontend
 
 import (
+	"fmt"
 	"net/http"
 	"regexp"
 	"slices"
@@ -11,6 +12,16 @@ import (
 
 // null is what Apache's %{name}e sends for a variable that is not set.
 const null = "(null)"
+
+var headerName = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
+
+// CheckHeader refuses a setting that no header could match. An empty one stands for its default.
+func CheckHeader(setting, name string) error {
+	if name != "" && !headerName.MatchString(name) {
+		return fmt.Errorf("%s: %.80q is not the name of a header", setting, name)
+	}
+	return nil
+}
 
 // Values returns what a header holds, over all its lines. Shibboleth joins
 // values with ";", and writes a literal one as "\;". A header with nothing in
@@ -90,15 +101,4 @@ func reduce(idp, sp, value string) (string, error) {
 
 func invalidSubject(why string) error {
 	return web.Problem(http.StatusBadRequest, "invalid-subject", "the subject %s", why)
-}
-
-// WithToken lets only the holders of a party's tokens reach next.
-func WithToken(authorized func(token string) bool, next http.HandlerFunc) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		if token := web.BearerToken(r); token == "" || !authorized(token) {
-			web.WriteProblem(w, web.Problem(http.StatusUnauthorized, "unauthorized", "this route needs a valid bearer token of the worker's own party"))
-			return
-		}
-		next(w, r)
-	}
 }

@@ -65,3 +65,17 @@ func (t Trust) hasSecret(values []string) bool {
 func untrusted(why string) error {
 	return web.Problem(http.StatusForbidden, "untrusted-front-end", "%s", why)
 }
+
+// WithToken lets only the holders of a party's tokens reach next.
+func WithToken(authorized func(token string) bool, next http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		switch token := web.BearerToken(r); {
+		case token == "":
+			web.WriteProblem(w, web.ErrNoToken)
+		case !authorized(token):
+			web.WriteProblem(w, web.Problem(http.StatusUnauthorized, "invalid-token", "the token is unknown, revoked or expired, or is not of this worker's party"))
+		default:
+			next(w, r)
+		}
+	}
+}

@@ -71,7 +71,7 @@ func (s *server) statement(r *http.Request) (answer api.Statement, err error) {
 		return answer, err
 	}
 	if q.Get("sp") == "" || !q.Has("subject") {
-		return answer, invalidRequest("a statement needs an sp and a subject")
+		return answer, web.InvalidRequest("a statement needs an sp and a subject")
 	}
 	subject, err := frontend.Subject(s.Worker.Member().Entity(), q.Get("sp"), q.Get("subject"))
 	if err != nil {
@@ -91,11 +91,11 @@ func (s *server) statement(r *http.Request) (answer api.Statement, err error) {
 // readQuery also returns the exchange that the query names, or zero.
 func readQuery(r *http.Request) (q url.Values, exchange event.Topic, err error) {
 	if q, err = url.ParseQuery(r.URL.RawQuery); err != nil {
-		return nil, exchange, invalidRequest("the query is not URL-encoded")
+		return nil, exchange, web.InvalidRequest("the query is not URL-encoded")
 	}
 	for name, values := range q {
 		if len(values) > 1 {
-			return nil, exchange, invalidRequest("the query has %.32q more than once", name)
+			return nil, exchange, web.InvalidRequest("the query has %.32q more than once", name)
 		}
 	}
 	if id := strings.TrimSpace(q.Get("exchange")); id != "" {
@@ -104,8 +104,4 @@ func readQuery(r *http.Request) (q url.Values, exchange event.Topic, err error) 
 		}
 	}
 	return q, exchange, nil
-}
-
-func invalidRequest(format string, args ...any) error {
-	return web.Problem(http.StatusBadRequest, "invalid-request", format, args...)
 }

@@ -91,11 +91,7 @@ func (e evaluation) request() (api.DecisionRequest, error) {
 	default:
 		return api.DecisionRequest{Policy: e.Resource.ID, IdP: e.Subject.Properties.IdP, Subject: e.Subject.ID}, nil
 	}
-	return api.DecisionRequest{}, invalidRequest("an evaluation needs %s", missing)
-}
-
-func invalidRequest(format string, args ...any) error {
-	return web.Problem(http.StatusBadRequest, "invalid-request", format, args...)
+	return api.DecisionRequest{}, web.InvalidRequest("an evaluation needs %s", missing)
 }
 
 func (s *Server) evaluate(ctx context.Context, e evaluation) (a answer, err error) {
@@ -135,9 +131,9 @@ func (s *Server) serveEvaluations(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		web.WriteProblem(w, err)
 	case semantic != executeAll && semantic != firstDeny && semantic != firstPermit:
-		web.WriteProblem(w, invalidRequest("options.evaluations_semantic is %s, %s or %s", executeAll, firstDeny, firstPermit))
+		web.WriteProblem(w, web.InvalidRequest("options.evaluations_semantic is %s, %s or %s", executeAll, firstDeny, firstPermit))
 	case len(b.Evaluations) > maxEvaluations:
-		web.WriteProblem(w, invalidRequest("a request holds at most %d evaluations", maxEvaluations))
+		web.WriteProblem(w, web.InvalidRequest("a request holds at most %d evaluations", maxEvaluations))
 	case len(b.Evaluations) == 0:
 		s.answerOne(w, r, b.evaluation)
 	default:

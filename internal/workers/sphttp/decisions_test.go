@@ -33,9 +33,9 @@ func TestDecisions(t *testing.T) {
 		status       int
 		code         string
 	}{
-		{ask("u1"), "Authorization: ", 401, "unauthorized"},
-		{ask("u1"), "Authorization: Bearer " + f.IdPToken, 401, "unauthorized"},
-		{ask("u1"), "Authorization: Bearer " + f.AuditorToken, 401, "unauthorized"},
+		{ask("u1"), "Authorization: ", 401, "token-required"},
+		{ask("u1"), "Authorization: Bearer " + f.IdPToken, 401, "invalid-token"},
+		{ask("u1"), "Authorization: Bearer " + f.AuditorToken, 401, "invalid-token"},
 		{ask(""), "", 400, "invalid-subject"},
 		{ask("(null)"), "", 400, "invalid-subject"},
 		{ask("urn:other!SP!u1"), "", 400, "invalid-subject"},

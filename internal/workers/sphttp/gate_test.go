@@ -169,7 +169,7 @@ func TestWrongConfigurations(t *testing.T) {
 	f := start(t, cached)
 	for want, c := range map[string]sphttp.Config{
 		"front end to trust":   {Routes: f.parse(routes)},
-		"needs a routes file":  {Upstream: f.APIURL},
+		"needs a routes_file":  {Upstream: f.APIURL},
 		"the name of a header": {SubjectHeader: "persistent id"},
 	} {
 		c.Worker = f.SP()

@@ -19,12 +19,19 @@ import (
 // path than the one that was judged.
 var pathOverrides = []string{"x-original-url", "x-original-uri", "x-rewrite-url", "x-forwarded-uri"}
 
-func (s *Server) openProxy() error {
-	upstream, err := url.Parse(s.config.Upstream)
-	if err != nil || upstream.Scheme != "http" && upstream.Scheme != "https" || upstream.Host == "" ||
-		strings.TrimSuffix(s.config.Upstream, "/") != upstream.Scheme+"://"+upstream.Host {
-		return errors.New("the upstream must be a URL with a host and no path, such as http://127.0.0.1:3000")
+// upstream is nil if there is none.
+func (c Config) upstream() (*url.URL, error) {
+	if c.Upstream == "" {
+		return nil, nil
 	}
+	u, err := url.Parse(c.Upstream)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || strings.TrimSuffix(c.Upstream, "/") != u.Scheme+"://"+u.Host {
+		return nil, errors.New("upstream must be a URL with a host and no path, such as http://127.0.0.1:3000")
+	}
+	return u, nil
+}
+
+func (s *Server) openProxy(upstream *url.URL) {
 	s.transport = &http.Transport{
 		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
 		TLSHandshakeTimeout: 10 * time.Second, IdleConnTimeout: time.Minute, MaxIdleConnsPerHost: 256,
@@ -43,7 +50,6 @@ func (s *Server) openProxy() error {
 			}
 		},
 	}
-	return nil
 }
 
 // Proxy guards the application at Config.Upstream, and is nil without one.

@@ -7,11 +7,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"net/http/httputil"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -71,30 +69,30 @@ type Server struct {
 	transport *http.Transport
 }
 
-var headerName = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
+// Check finds what is wrong with all but the worker, which may not have started yet.
+func (c Config) Check() error {
+	switch {
+	case c.Upstream != "" && c.Routes == nil:
+		return errors.New("the proxy needs a routes_file, or it would let nobody in")
+	case c.Routes != nil && c.Trust.Nobody():
+		return errors.New("routes need a front end to trust: set frontend_secret, frontend_addresses, or both")
+	}
+	_, err := c.upstream()
+	return cmp.Or(err, frontend.CheckHeader("subject_header", c.SubjectHeader), frontend.CheckHeader("idp_header", c.IdPHeader))
+}
 
 // New checks the configuration, and returns a server.
 func New(c Config) (*Server, error) {
+	if err := c.Check(); err != nil {
+		return nil, err
+	}
 	c.SubjectHeader, c.IdPHeader = cmp.Or(c.SubjectHeader, DefaultSubjectHeader), cmp.Or(c.IdPHeader, DefaultIdPHeader)
 	c.PublicURL = strings.TrimSuffix(c.PublicURL, "/")
-	for _, name := range []string{c.SubjectHeader, c.IdPHeader} {
-		if !headerName.MatchString(name) {
-			return nil, fmt.Errorf("%q is not the name of a header", name)
-		}
-	}
-	switch {
-	case c.Upstream != "" && c.Routes == nil:
-		return nil, errors.New("the proxy needs a routes file, or it would let nobody in")
-	case c.Routes != nil && c.Trust.Nobody():
-		return nil, errors.New("routes need a front end to trust: give its secret, its addresses, or both")
-	}
 	s := &Server{config: c, worker: c.Worker, log: c.Worker.Member().Log(), permits: newPermits(c.Worker, c.PermitLifetime)}
 	s.complaints = web.NewLimiter(web.Rate{PerSecond: 0.1, Burst: 1})
 	s.SetRoutes(c.Routes)
-	if c.Upstream != "" {
-		if err := s.openProxy(); err != nil {
-			return nil, err
-		}
+	if upstream, _ := c.upstream(); upstream != nil { // checked above
+		s.openProxy(upstream)
 	}
 	withToken := func(next http.HandlerFunc) http.HandlerFunc { return frontend.WithToken(c.Worker.Authorized, next) }
 	s.mux.Handle("POST /v1/decisions", withToken(s.serveDecision))
