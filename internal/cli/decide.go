@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
@@ -72,32 +71,6 @@ func statementCommand() *cobra.Command {
 				return []string{name, cmp.Or(strings.Join(s.Attributes[name], "; "), "(none)")}
 			})
 		})
-		return nil
-	})
-}
-
-func bundleCommand() *cobra.Command {
-	var out string
-	cmd := &cobra.Command{
-		Use:   "bundle {EXCHANGE | RECEIPT}",
-		Short: "Download an exchange's events, keys and proofs, to verify offline",
-		Args:  cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
-	}
-	cmd.Flags().StringVar(&out, "out", "", "save the bundle in `file`, and do not print it")
-	r := bindRemote(cmd, atLedger)
-	return runs(cmd, func(c call) error {
-		client, t, err := r.open(c, parseTicket)
-		if err != nil {
-			return err
-		}
-		bundle, err := client.Bundle(c.ctx, t.exchange())
-		if err != nil {
-			return err
-		}
-		if out != "" {
-			return durable.Replace(out, bundle, 0o600)
-		}
-		printJSON(c.printer, json.RawMessage(bundle))
 		return nil
 	})
 }

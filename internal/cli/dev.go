@@ -88,6 +88,11 @@ func demoCommand() *cobra.Command {
 			if o.Dir, err = os.MkdirTemp("", "warifu-demo-"); err != nil {
 				return err
 			}
+			defer func() {
+				if err != nil { // nobody has been told where it is
+					err = errors.Join(err, os.RemoveAll(o.Dir))
+				}
+			}()
 		}
 		if err := demo.Play(c.ctx, o, c.linef); err != nil {
 			return err

@@ -38,18 +38,13 @@ func disputeFileCommand() *cobra.Command {
 standard input. The reason and the statement are sealed to the arbiter before
 they leave this machine.`,
 		Example: `  warifu dispute file https://ledger.example.org/receipt/wr1_... --reason "I am 21" --wait`,
-		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 	})
 	cmd.Flags().StringVar(&f.reason, "reason", "", "`text` that says why the decision seems wrong")
 	cmd.Flags().StringVar(&f.statementFile, "statement", "", "`file` with a statement from the user's IdP")
 	cmd.Flags().StringVar(&f.arbiterKey, "arbiter-key", "", "the arbiter's public `key`; by default the one that the ledger names")
 	wait := cmd.Flags().Bool("wait", false, waitHelp)
 	r := bindRemote(cmd, atLedger)
-	return runs(cmd, func(c call) error {
-		client, t, err := r.open(c, parseReceipt)
-		if err != nil {
-			return err
-		}
+	return r.runsOn(cmd, parseReceipt, func(c call, client api.Client, t ticket) error {
 		sealed, err := f.seal(c, client, *t.receipt)
 		if err != nil {
 			return err
@@ -98,14 +93,9 @@ func disputeReadCommand(name, short string, wait bool) *cobra.Command {
 	cmd := withJSON(&cobra.Command{
 		Use: name + " {DISPUTE | RECEIPT}", Short: short,
 		Long: short + ". Give its id, which needs a token, or the link to its page,\nor a receipt, which stands for the latest dispute of its exchange.",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 	})
 	r := bindRemote(cmd, atLedger)
-	return runs(cmd, func(c call) error {
-		client, t, err := r.open(c, parseTicket)
-		if err != nil {
-			return err
-		}
+	return r.runsOn(cmd, parseTicket, func(c call, client api.Client, t ticket) error {
 		if t.id == "" {
 			x, err := client.Exchange(c.ctx, t.exchange())
 			if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/warifu-project/warifu/api"
+	"github.com/warifu-project/warifu/internal/durable"
 )
 
 func historyExportCommand() *cobra.Command {
@@ -48,6 +49,27 @@ func historyExportCommand() *cobra.Command {
 		if err := errors.Join(lines.Err(), out.Flush()); err != nil {
 			return fmt.Errorf("the export is not complete: %w", err)
 		}
+		return nil
+	})
+}
+
+func bundleCommand() *cobra.Command {
+	var out string
+	cmd := &cobra.Command{
+		Use:   "bundle {EXCHANGE | RECEIPT}",
+		Short: "Download an exchange's events, keys and proofs, to verify offline",
+	}
+	cmd.Flags().StringVar(&out, "out", "", "save the bundle in `file`, and do not print it")
+	r := bindRemote(cmd, atLedger)
+	return r.runsOn(cmd, parseTicket, func(c call, client api.Client, t ticket) error {
+		bundle, err := client.Bundle(c.ctx, t.exchange())
+		if err != nil {
+			return err
+		}
+		if out != "" {
+			return durable.Replace(out, bundle, 0o600)
+		}
+		printJSON(c.printer, json.RawMessage(bundle))
 		return nil
 	})
 }

@@ -84,14 +84,9 @@ func outcome(x api.Exchange) string {
 func historyShowCommand() *cobra.Command {
 	cmd := withJSON(&cobra.Command{
 		Use: "show {EXCHANGE | RECEIPT}", Short: "Show an exchange, with its signed rounds and its disputes",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 	})
 	r := bindRemote(cmd, atLedger)
-	return runs(cmd, func(c call) error {
-		client, t, err := r.open(c, parseTicket)
-		if err != nil {
-			return err
-		}
+	return r.runsOn(cmd, parseTicket, func(c call, client api.Client, t ticket) error {
 		x, err := client.Exchange(c.ctx, t.exchange())
 		if err != nil {
 			return err

@@ -89,7 +89,7 @@ func partyApplyCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 	}
 	s := bindSigner(cmd, event.RoleOperator)
-	cmd.Flags().Var((*settings.Duration)(&s.patience), "wait", "how long to wait for the ledger to come up")
+	cmd.Flags().Var((*settings.Delay)(&s.patience), "wait", "how long to keep trying while the ledger is down or not ready")
 	return runs(cmd, func(c call) error {
 		parties, err := inputs.Parse(c.args[0], "", roster.Parse)
 		if err != nil {

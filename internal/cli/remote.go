@@ -3,9 +3,7 @@ package cli
 import (
 	"cmp"
 	"errors"
-	"io"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
 
@@ -14,7 +12,6 @@ import (
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/node"
-	"github.com/warifu-project/warifu/internal/receipt"
 	"github.com/warifu-project/warifu/internal/settings"
 )
 
@@ -127,67 +124,4 @@ const unregisteredHint = "warifu keys show prints the public key to send to the 
 func unregistered(err error) bool {
 	problem, ok := errors.AsType[*api.Problem](err)
 	return ok && problem.Status == http.StatusUnauthorized
-}
-
-// ticket is whatever a person has in hand: an id, a receipt, or the link to a
-// receipt's or a dispute's page.
-type ticket struct {
-	receipt *receipt.Receipt
-	// base is the ledger's URL in a link.
-	base string
-	// id is a bare id, or the dispute's in a link.
-	id string
-}
-
-// parseTicket reads standard input for "-", which keeps a receipt out of the
-// shell's history.
-func parseTicket(text string) (t ticket, err error) {
-	if text == "-" {
-		data, err := io.ReadAll(io.LimitReader(os.Stdin, 4*receipt.MaxText))
-		if err != nil {
-			return t, err
-		}
-		text = string(data)
-	}
-	text = strings.TrimSpace(text)
-	if base, rest, isLink := strings.Cut(text, "/receipt/"); isLink {
-		rest, _, _ = strings.Cut(rest, "?")
-		rest, _, _ = strings.Cut(rest, "#")
-		t.base = base
-		text, t.id, _ = strings.Cut(strings.TrimSuffix(rest, "/"), "/disputes/")
-	} else if text != "" && strings.Trim(text, "0123456789abcdef") == "" {
-		return ticket{id: text}, nil
-	}
-	r, err := receipt.Parse(text)
-	if err != nil {
-		return t, failure{err, exitUsage, "give an id, or a whole receipt, which starts with " + receipt.Prefix + ", or its link"}
-	}
-	t.receipt = &r
-	return t, nil
-}
-
-func parseReceipt(text string) (ticket, error) {
-	t, err := parseTicket(text)
-	if err == nil && t.receipt == nil {
-		err = failure{errors.New("that is an id, not a receipt"), exitUsage, "a receipt starts with " + receipt.Prefix}
-	}
-	return t, err
-}
-
-// exchange returns the id of the exchange that the ticket is for.
-func (t ticket) exchange() string {
-	if t.receipt != nil {
-		return t.receipt.Exchange.String()
-	}
-	return t.id
-}
-
-// open parses a command's first argument, and returns the client to use with it.
-func (r *remote) open(c call, parse func(string) (ticket, error)) (api.Client, ticket, error) {
-	t, err := parse(c.args[0])
-	if err != nil {
-		return api.Client{}, t, err
-	}
-	client, err := r.clientFor(c, t)
-	return client, t, err
 }

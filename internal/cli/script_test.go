@@ -7,12 +7,16 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -53,6 +57,7 @@ func TestScripts(t *testing.T) {
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "eventually": eventually, "await": await, "capture": capture, "jsonenv": jsonenv, "get": get,
 			"postgres": postgres, "sql": sql, "nats": broker, "suspend": suspend,
+			"flaky": flaky,
 			"address": func(ts *testscript.TestScript, _ bool, args []string) {
 				for _, name := range args {
 					ts.Setenv(name, testenv.FreeAddr(t))
@@ -183,6 +188,22 @@ func broker(ts *testscript.TestScript, _ bool, args []string) {
 		s.Shutdown()
 		s.WaitForShutdown()
 	})
+}
+
+// flaky NAME URL sets a variable to a way to the URL on which two posts in three fail.
+func flaky(ts *testscript.TestScript, _ bool, args []string) {
+	target, err := url.Parse(args[1])
+	ts.Check(err)
+	var posts atomic.Int64
+	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodPost && posts.Add(1)%3 != 0 {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		httputil.NewSingleHostReverseProxy(target).ServeHTTP(w, r)
+	}))
+	ts.Defer(front.Close)
+	ts.Setenv(args[0], front.URL)
 }
 
 // suspend DIR POLICY EXCHANGE logs what a dev SP logs when it gets garbage.

@@ -26,7 +26,7 @@ type signer struct {
 	dir string
 	// inDev is the party to act as with --dir.
 	inDev event.Role
-	// patience is how long to wait for a ledger that is not up.
+	// patience is how long to try again, for an action that is safe to repeat.
 	patience time.Duration
 
 	dev  dev.Info
@@ -71,18 +71,17 @@ func (s *signer) act(c call, role event.Role, action func(*member.Member) error)
 	if err != nil {
 		return err
 	}
-	var m *member.Member
-	err = persist(c, s.patience, "the ledger", node.Transient, func() (err error) {
-		m, err = member.Join(c.ctx, config)
-		return err
+	// Each try joins afresh, and so sees whatever the last one got logged.
+	return persist(c, s.patience, "the ledger", node.Transient, func() error {
+		m, err := member.Join(c.ctx, config)
+		if unregistered(err) {
+			return hinted(err, unregisteredHint)
+		} else if err != nil {
+			return err
+		}
+		defer m.Close()
+		return action(m)
 	})
-	if unregistered(err) {
-		return hinted(err, unregisteredHint)
-	} else if err != nil {
-		return err
-	}
-	defer m.Close()
-	return action(m)
 }
 
 // client reads the API with the key that m signs with.

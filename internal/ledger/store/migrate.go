@@ -10,6 +10,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 	"time"
 
@@ -33,9 +34,12 @@ type Setup struct {
 	// Password, if not empty, becomes the role's. It is printable ASCII.
 	Password string
 	// Retention is the least age at which an exchange's bodies may be erased.
-	// Zero turns erasure off.
+	// Zero leaves it as it is.
 	Retention time.Duration
 }
+
+// Forever is the Retention that turns erasure off, as it is in a new database.
+const Forever time.Duration = math.MaxInt64
 
 const grants = `
 	REVOKE CREATE ON SCHEMA public FROM PUBLIC;
@@ -44,8 +48,7 @@ const grants = `
 	GRANT SELECT ON retention, schema_migrations TO %[1]s;
 	GRANT SELECT, INSERT ON events, bodies, checkpoints TO %[1]s;
 	GRANT SELECT, INSERT, UPDATE, DELETE ON exchanges, disputes, set_aside, cosignatures TO %[1]s;
-	GRANT EXECUTE ON FUNCTION erase_bodies TO %[1]s;
-	DELETE FROM retention`
+	GRANT EXECUTE ON FUNCTION erase_bodies TO %[1]s`
 
 // Migrate brings the schema up to date and applies the setup. It can be run
 // again, and by several processes at once.
@@ -75,8 +78,12 @@ func Migrate(ctx context.Context, ownerURL string, s Setup) error {
 	}
 	return pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, fmt.Sprintf(grants, pgx.Identifier{s.Role}.Sanitize()))
-		if err == nil && s.Retention > 0 {
-			_, err = tx.Exec(ctx, `INSERT INTO retention (minimum_age) VALUES ($1)`, s.Retention)
+		switch {
+		case err != nil, s.Retention == 0:
+		case s.Retention == Forever:
+			_, err = tx.Exec(ctx, `DELETE FROM retention`)
+		default:
+			_, err = tx.Exec(ctx, `INSERT INTO retention (minimum_age) VALUES ($1) ON CONFLICT (sole) DO UPDATE SET minimum_age = $1`, s.Retention)
 		}
 		return err
 	})
