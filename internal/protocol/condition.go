@@ -7,6 +7,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/expr-lang/expr/ast"
+
+	"github.com/warifu-project/warifu/internal/crypto/secret"
 )
 
 // wordUnanswerable is the constant that no schema can encode.
@@ -31,7 +33,7 @@ func ParseCondition(text string) (*Shape, Constants, error) {
 	if len(shape.Encode()) > maxShapeBytes {
 		return nil, Constants{}, fmt.Errorf("the condition's shape is %w", errSize(maxShapeBytes))
 	}
-	return shape, Constants{&c.constants}, nil
+	return shape, Constants{list: secret.Hide(c.constants)}, nil
 }
 
 // splitter walks the tree from the left and sorts what it finds into the

@@ -5,15 +5,13 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
-	"math/big"
 	"slices"
 	"unicode/utf8"
+
+	"github.com/warifu-project/warifu/internal/crypto/secret"
 )
 
 const (
-	// maxNumberLength leaves room for a sum of 64-bit constants.
-	maxNumberLength = 32
 	// constantBlock is what a constant's text is padded to, so that the length
 	// of sealed constants does not give away a threshold's digits.
 	constantBlock  = 256
@@ -23,9 +21,8 @@ const (
 // Constants is i: the secret part of a condition. It does not print, log or
 // turn into JSON.
 type Constants struct {
-	// list is behind a pointer because fmt skips Format for an unexported
-	// field, and prints a pointer there as an address.
-	list *[]constant
+	secret.Redacted
+	list secret.Box[[]constant]
 }
 
 // A constant is kept as it was written, since each IdP's schema reads it by
@@ -45,39 +42,26 @@ const (
 	constantFalse
 )
 
-// Format implements fmt.Formatter.
-func (Constants) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
-
-// MarshalText keeps the constants out of JSON and structured logs.
-func (Constants) MarshalText() ([]byte, error) { return []byte(redacted), nil }
-
-func (c Constants) all() []constant {
-	if c.list == nil {
-		return nil
-	}
-	return *c.list
-}
-
 // Texts reveals each constant as it was written.
 func (c Constants) Texts() []string {
-	texts := make([]string, len(c.all()))
-	for n, k := range c.all() {
-		texts[n] = k.text
+	var texts []string
+	for _, k := range c.list.Reveal() {
+		texts = append(texts, k.text)
 	}
 	return texts
 }
 
 // With returns a copy in which constant n has another text.
 func (c Constants) With(n int, text string) Constants {
-	list := slices.Clone(c.all())
+	list := slices.Clone(c.list.Reveal())
 	list[n].text = text
-	return Constants{&list}
+	return Constants{list: secret.Hide(list)}
 }
 
 // spread gives each of the shape's tests its constant. If the constants belong
 // to a shape that takes more or fewer, all are unanswerable.
 func (c Constants) spread(s *Shape) []constant {
-	out, rest := make([]constant, len(s.tests)), c.all()
+	out, rest := make([]constant, len(s.tests)), c.list.Reveal()
 	for n, t := range s.tests {
 		if !t.takesConstant() {
 			continue
@@ -97,7 +81,7 @@ func (c Constants) spread(s *Shape) []constant {
 // length of the encoding depends on the shape alone.
 func (c Constants) Encode() []byte {
 	out := []byte{formatVersion}
-	for _, k := range c.all() {
+	for _, k := range c.list.Reveal() {
 		out = binary.BigEndian.AppendUint16(append(out, byte(k.kind)), uint16(len(k.text)))
 		out = append(out, k.text...)
 		out = append(out, make([]byte, padded(len(k.text))-len(k.text))...)
@@ -135,7 +119,7 @@ func DecodeConstants(shape *Shape, data []byte) (Constants, error) {
 		}
 		list, rest = append(list, k), body[padded(n):]
 	}
-	c := Constants{&list}
+	c := Constants{list: secret.Hide(list)}
 	if !bytes.Equal(c.Encode(), data) {
 		return Constants{}, malformed
 	}
@@ -156,15 +140,4 @@ func (k constant) fits(t test) bool {
 		return t.Form == formConstant && ok
 	}
 	return false
-}
-
-// canonicalNumber reads a number in the one spelling that big.Int writes.
-func canonicalNumber(s string) (*big.Int, bool) {
-	if s == "" || len(s) > maxNumberLength || s[0] == '+' {
-		return nil, false
-	}
-	if (s[0] == '0' && len(s) > 1) || (len(s) > 1 && s[:2] == "-0") {
-		return nil, false
-	}
-	return new(big.Int).SetString(s, 10)
 }

@@ -125,6 +125,9 @@ func TestSecretsDoNotPrint(t *testing.T) {
 	}{protocol.Policy{Constants: constants}, plan.LowerConstants(constants), protocol.Coins{Key: key}}
 	var out bytes.Buffer
 	fmt.Fprintf(&out, "%v %+v %#v %s %x", all, all, all, key, key)
+	for _, verb := range []string{"%v", "%#v", "%s", "%q"} {
+		fmt.Fprintf(&out, verb, struct{ unexported protocol.Constants }{constants})
+	}
 	out.Write(must(json.Marshal(all)))
 	slog.New(slog.NewTextHandler(&out, &slog.HandlerOptions{ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 		if a.Key == slog.TimeKey {

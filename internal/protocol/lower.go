@@ -3,11 +3,12 @@ package protocol
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"math/big"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/warifu-project/warifu/internal/crypto/secret"
 )
 
 // Operand is one party's input to one predicate; the predicate's Kind says
@@ -15,6 +16,7 @@ import (
 // zeros, so that a suite can treat it like any other. It does not print or log
 // itself.
 type Operand struct {
+	secret.Redacted
 	OK bool
 	// Number is never nil, and is below the predicate's N if it has one.
 	Number *big.Int
@@ -24,12 +26,6 @@ type Operand struct {
 	// Texts is sorted, and holds no text twice.
 	Texts []string
 }
-
-// Format implements fmt.Formatter.
-func (Operand) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
-
-// MarshalText keeps the operand out of JSON and structured logs.
-func (Operand) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
 func noOperand() Operand { return Operand{Number: new(big.Int)} }
 

@@ -7,6 +7,20 @@ import (
 	"strings"
 )
 
+// maxNumberLength leaves room for a sum of 64-bit constants.
+const maxNumberLength = 32
+
+// canonicalNumber reads a number in the one spelling that big.Int writes.
+func canonicalNumber(s string) (*big.Int, bool) {
+	if s == "" || len(s) > maxNumberLength || s[0] == '+' {
+		return nil, false
+	}
+	if (s[0] == '0' && len(s) > 1) || (len(s) > 1 && s[:2] == "-0") {
+		return nil, false
+	}
+	return new(big.Int).SetString(s, 10)
+}
+
 var (
 	// Each spelling captures the whole part. A fraction must be zero.
 	numberSpellings = []*regexp.Regexp{

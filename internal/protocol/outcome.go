@@ -1,15 +1,7 @@
-// Package protocol says what is decided and how: schemas, conditions, their
-// lowering to a plan, and the interface of the suites that evaluate a plan
-// between two parties. It does no I/O and reads no clock.
-//
-// An SP's condition splits into a public Shape and secret Constants, the
-// paper's i. An IdP's Schema reads a user's record into Values, the paper's j.
-// A Shape and a Schema give a Plan, which turns both into plain operands.
 package protocol
 
 import (
 	"fmt"
-	"io"
 	"slices"
 )
 
@@ -58,21 +50,3 @@ func outcomeOf(holds bool) Outcome {
 	}
 	return Deny
 }
-
-func nameOf[T ~uint8](names []string, v T) string {
-	if int(v) < len(names) {
-		return names[v]
-	}
-	return fmt.Sprintf("invalid(%d)", uint8(v))
-}
-
-const redacted = "[secret]"
-
-// PrivateKey is an encoded private key. It does not print, log or turn into JSON.
-type PrivateKey []byte
-
-// Format implements fmt.Formatter.
-func (PrivateKey) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
-
-// MarshalText keeps the key out of JSON and structured logs.
-func (PrivateKey) MarshalText() ([]byte, error) { return []byte(redacted), nil }

@@ -18,9 +18,6 @@ const (
 	maxShapeBytes = 32 << 10
 )
 
-// formatVersion leads every encoding in this package.
-const formatVersion = 1
-
 // Shape is the public part of a condition: its attributes and operators.
 type Shape struct {
 	formula Formula
@@ -246,10 +243,4 @@ func decodeShape(data []byte) (*Shape, error) {
 	}
 	s := &Shape{formula: stack[0], tests: w.Tests}
 	return s, s.check()
-}
-
-func errSize(limit int) error { return fmt.Errorf("larger than the limit of %d KiB", limit>>10) }
-
-func errVersion(v uint8) error {
-	return fmt.Errorf("format version %d is unknown; this program reads version %d", v, formatVersion)
 }

@@ -2,6 +2,7 @@ package protocol
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 )
@@ -58,6 +59,15 @@ type Coins struct {
 	// Key is what no seed can give: the paper's RSA key.
 	Key PrivateKey `cbor:"2,keyasint,omitempty"`
 }
+
+// PrivateKey is an encoded private key. It does not print, log or turn into JSON.
+type PrivateKey []byte
+
+// Format implements fmt.Formatter.
+func (PrivateKey) Format(f fmt.State, verb rune) { secret.Redacted{}.Format(f, verb) }
+
+// MarshalText implements encoding.TextMarshaler.
+func (PrivateKey) MarshalText() ([]byte, error) { return secret.Redacted{}.MarshalText() }
 
 // SP is the SP's side of a binding.
 type SP interface {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/crypto/keys"
+	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/record"
 )
@@ -70,6 +71,7 @@ func ReadFiling(events []event.Logged, dispute commit.Digest, ring keys.Ring) (r
 
 // disputeCase is a dispute's record, and what the steps so far have verified.
 type disputeCase struct {
+	secret.Redacted
 	events   []event.Logged
 	ring     keys.Ring
 	dispute  event.Logged

@@ -4,8 +4,8 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"encoding/binary"
-	"fmt"
-	"io"
+
+	"github.com/warifu-project/warifu/internal/crypto/secret"
 )
 
 // Sizes in bytes. A pair is the message for choice 0, then that for choice 1.
@@ -21,11 +21,13 @@ type Nonce [aes.BlockSize]byte
 
 // Sender holds both keys of each transfer. It is safe for concurrent use.
 type Sender struct {
+	secret.Redacted
 	keys []cipher.Block
 }
 
 // Receiver holds the chosen key of each transfer. It is safe for concurrent use.
 type Receiver struct {
+	secret.Redacted
 	choices []byte
 	keys    []cipher.Block
 }
@@ -55,9 +57,3 @@ func (r *Receiver) Unmask(pairs []byte, nonce *Nonce) []byte {
 }
 
 func word(b []byte) uint64 { return binary.LittleEndian.Uint64(b) }
-
-// Format keeps the keys out of logs.
-func (Sender) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "[secret]") }
-
-// Format keeps the keys and the choices out of logs.
-func (Receiver) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "[secret]") }

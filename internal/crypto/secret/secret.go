@@ -1,5 +1,6 @@
 // Package secret holds 256-bit secrets and the three things done with them:
-// deriving others, expanding into a stream, and sealing.
+// deriving others, expanding into a stream, and sealing. It also keeps secrets
+// of any type out of logs.
 package secret
 
 import (
@@ -8,59 +9,55 @@ import (
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
+	"crypto/subtle"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 )
 
 // Size is the length of a Key in bytes.
 const Size = 32
 
-const redacted = "[secret]"
-
 // Key is a uniformly random secret. It does not print, log or turn into JSON.
-type Key struct{ b [Size]byte }
+type Key struct {
+	Redacted
+	box Box[[Size]byte]
+}
 
 // New draws a fresh Key.
 func New() Key {
-	var k Key
-	_, _ = rand.Read(k.b[:]) // never fails
-	return k
+	var b [Size]byte
+	_, _ = rand.Read(b[:]) // never fails
+	return From(b)
 }
 
 // From wraps bytes that are already uniformly random.
-func From(b [Size]byte) Key { return Key{b} }
+func From(b [Size]byte) Key { return Key{box: Hide(b)} }
 
 // Bytes reveals the key.
-func (k Key) Bytes() []byte { return k.b[:] }
+func (k Key) Bytes() []byte { return new(k.box.Reveal())[:] }
 
-// Format implements fmt.Formatter.
-func (Key) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
-
-// MarshalText keeps the key out of JSON and structured logs.
-func (Key) MarshalText() ([]byte, error) { return []byte(redacted), nil }
+// Equal compares in constant time. The zero Key is all zeros.
+func (k Key) Equal(other Key) bool { return subtle.ConstantTimeCompare(k.Bytes(), other.Bytes()) == 1 }
 
 // MarshalBinary reveals the key to package wire, whose output is then sealed.
-func (k Key) MarshalBinary() ([]byte, error) { return k.b[:], nil }
+func (k Key) MarshalBinary() ([]byte, error) { return k.Bytes(), nil }
 
 // UnmarshalBinary is the inverse of MarshalBinary.
 func (k *Key) UnmarshalBinary(b []byte) error {
 	if len(b) != Size {
 		return fmt.Errorf("a secret has %d bytes, not %d", Size, len(b))
 	}
-	copy(k.b[:], b)
+	*k = From([Size]byte(b))
 	return nil
 }
 
 // Derive returns the independent key for a purpose and its context. It is one
 // block of HKDF-Expand with SHA-256 (RFC 5869), whose info is Frame(purpose, context...).
 func (k Key) Derive(purpose string, context ...[]byte) Key {
-	mac := hmac.New(sha256.New, k.b[:])
+	mac := hmac.New(sha256.New, k.Bytes())
 	mac.Write(append(Frame(purpose, context...), 1))
-	var out Key
-	mac.Sum(out.b[:0])
-	return out
+	return From([Size]byte(mac.Sum(nil)))
 }
 
 // Frame joins a purpose and parts so that no other purpose or parts give the
@@ -102,7 +99,7 @@ func (k Key) Open(label, sealed []byte) ([]byte, error) {
 }
 
 func (k Key) block() cipher.Block {
-	block, err := aes.NewCipher(k.b[:])
+	block, err := aes.NewCipher(k.Bytes())
 	if err != nil {
 		panic(err) // the key's length is fixed
 	}

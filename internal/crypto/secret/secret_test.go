@@ -132,6 +132,24 @@ func TestKeyDoesNotShowItself(t *testing.T) {
 	}
 }
 
+func TestNoHolderShowsAKey(t *testing.T) {
+	key := secret.From([secret.Size]byte(bytes.Repeat([]byte("7"), secret.Size)))
+	holder := struct {
+		key     secret.Key
+		pointer *secret.Key
+		list    []secret.Key
+		boxed   secret.Box[[]byte]
+	}{key, &key, []secret.Key{key}, secret.Hide(key.Bytes())}
+	for _, verb := range []string{"%v", "%+v", "%#v", "%s", "%q", "%x", "%d"} {
+		got := fmt.Sprintf(verb+verb, holder, &holder)
+		for _, spelling := range []string{"77777777", "37373737", "55 55", "0x37, 0x37"} {
+			if strings.Contains(got, spelling) {
+				t.Errorf("%s shows the key: %s", verb, got)
+			}
+		}
+	}
+}
+
 func TestBinaryForm(t *testing.T) {
 	key := secret.New()
 	data, err := key.MarshalBinary()
@@ -139,7 +157,7 @@ func TestBinaryForm(t *testing.T) {
 		t.Fatal(err)
 	}
 	var back secret.Key
-	if err := back.UnmarshalBinary(data); err != nil || back != key {
+	if err := back.UnmarshalBinary(data); err != nil || !back.Equal(key) || back.Equal(secret.New()) {
 		t.Errorf("the key did not come back: %v", err)
 	}
 	for _, size := range []int{0, secret.Size - 1, secret.Size + 1} {

@@ -6,7 +6,6 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
-	"io"
 	"math/big"
 	"runtime"
 	"slices"
@@ -14,6 +13,8 @@ import (
 	"sync/atomic"
 
 	"filippo.io/bigmod"
+
+	"github.com/warifu-project/warifu/internal/crypto/secret"
 )
 
 // An encoded private key is p, q, d mod p-1, d mod q-1 and 1/q mod p, each of
@@ -30,6 +31,7 @@ var errUnsound = errors.New("the RSA private key does not invert its public key"
 // PrivateKey inverts a PublicKey. It is safe for concurrent use, and does not
 // print.
 type PrivateKey struct {
+	secret.Redacted
 	public *PublicKey
 	p, q   *bigmod.Modulus
 	dp, dq []byte
@@ -106,9 +108,6 @@ func parseSecrets(secrets []byte) (*PrivateKey, error) {
 
 // Public returns the key that k inverts.
 func (k *PrivateKey) Public() *PublicKey { return k.public }
-
-// Format implements fmt.Formatter.
-func (PrivateKey) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "[secret]") }
 
 // Invert is D, for many numbers at once and on all cores. It fails only if the
 // key is unsound.

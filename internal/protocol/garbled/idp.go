@@ -3,8 +3,6 @@ package garbled
 import (
 	"bytes"
 	"errors"
-	"fmt"
-	"io"
 
 	"github.com/warifu-project/warifu/internal/crypto/garble"
 	"github.com/warifu-project/warifu/internal/crypto/ot"
@@ -14,14 +12,12 @@ import (
 
 // binding is what both sides know of a binding.
 type binding struct {
+	secret.Redacted // for whichever side embeds it
 	*circuit
 	id []byte
 }
 
-func newBinding(c *circuit, id []byte) binding { return binding{c, bytes.Clone(id)} }
-
-// Format keeps the secrets of whichever side embeds the binding out of logs.
-func (binding) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "[secret]") }
+func newBinding(c *circuit, id []byte) binding { return binding{circuit: c, id: bytes.Clone(id)} }
 
 // expand gives all the randomness of one exchange. With the id mixed in, a
 // seed that strays into another binding repeats nothing.
@@ -36,7 +32,7 @@ func (b binding) respond(j protocol.Input, coins protocol.Coins, heard [][]byte,
 	if err := checkCoins(coins); err != nil {
 		return nil, err
 	}
-	if coins.Seed == (secret.Key{}) {
+	if coins.Seed.Equal(secret.Key{}) {
 		return nil, errors.New("the coins were never drawn")
 	}
 	if len(heard) != 1 || len(heard[0]) != 0 {

@@ -1,7 +1,6 @@
 package garbled
 
 import (
-	"fmt"
 	"maps"
 	"math/big"
 	"slices"
@@ -94,15 +93,6 @@ func TestUnencodableConstantBindsLikeAnyOther(t *testing.T) {
 		}
 		if got := [2]protocol.Outcome{must(a.decide(first)), must(b.decide(second))}; got != [2]protocol.Outcome{protocol.Permit, protocol.Unanswerable} {
 			t.Errorf("%s and %s give %v", fits, outside, got)
-		}
-	}
-}
-
-func TestSidesDoNotPrint(t *testing.T) {
-	b, coins := bind(planOf(testSchema, "age >= 20")), coinsOf(0)
-	for _, side := range []protocol.Responder{b.idp, must(b.sp.Audit(coins, b.idp.Open(coins)))} {
-		if got := fmt.Sprintf("%v %+v %#v", side, side, b.sp); got != "[secret] [secret] [secret]" {
-			t.Errorf("printed %s", got)
 		}
 	}
 }

@@ -76,7 +76,7 @@ type replay struct {
 }
 
 func (r *replay) Step(j protocol.Input, coins protocol.Coins, heard [][]byte) ([]byte, error) {
-	if subtle.ConstantTimeCompare(coins.Seed.Bytes(), r.seed.Bytes()) != 1 {
+	if !coins.Seed.Equal(r.seed) {
 		return nil, errors.New("the opening is for other coins")
 	}
 	return r.respond(j, coins, heard, func(out []byte, _ *ot.Nonce) { copy(out, r.pads) })

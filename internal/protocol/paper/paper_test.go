@@ -60,7 +60,7 @@ func TestRoundsAndKeys(t *testing.T) {
 func TestDrawIsFresh(t *testing.T) {
 	p, _ := compile(attributes, "few >= 2")
 	a, b := must(Suite.Draw(p, protocol.SideIdP)), must(Suite.Draw(p, protocol.SideIdP))
-	if a.Seed == b.Seed || bytes.Equal(a.Key, b.Key) {
+	if a.Seed.Equal(b.Seed) || bytes.Equal(a.Key, b.Key) {
 		t.Error("two exchanges share a seed or a key")
 	}
 	if must(Suite.Draw(p, protocol.SideSP)).Key != nil {

@@ -17,6 +17,8 @@ const maxN = 512
 
 // A script is who says what in which round. It follows from the plan alone.
 type script struct {
+	secret.Redacted // for whichever side embeds it
+
 	plan     *protocol.Plan
 	compound bool
 	// direct lists the predicates in whose tables the IdP is Bob, and swapped

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/warifu-project/warifu/internal/protocol"
+	"github.com/warifu-project/warifu/internal/protocol/garbled"
 	"github.com/warifu-project/warifu/internal/protocol/paper"
 	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 )
@@ -129,6 +130,19 @@ func TestSizesTellNothingOfTheUserOrTheConstants(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestSidesDoNotPrint(t *testing.T) {
+	// In the other suites a side is a few functions, which print as addresses.
+	for _, s := range []protocol.Suite{garbled.Suite, paper.Suite} {
+		pr := smallPair(s, scripts[len(scripts)-1])
+		replayed := must(pr.sp.Audit(pr.idpCoins, pr.idp.Open(pr.idpCoins)))
+		for _, side := range []any{pr.sp, pr.idp, replayed} {
+			if got := fmt.Sprintf("%v %+v %#v", side, side, side); got != "[secret] [secret] [secret]" {
+				t.Errorf("%s printed %s", s.Name(), got)
+			}
+		}
+	}
 }
 
 func TestTranscriptsAreFrozen(t *testing.T) {
