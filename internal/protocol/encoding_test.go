@@ -14,6 +14,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 	"github.com/warifu-project/warifu/internal/wire"
@@ -47,7 +48,7 @@ func TestVectors(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if got.String() != string(must(os.ReadFile(path))) {
+	if got.String() != string(must.Get(os.ReadFile(path))) {
 		t.Errorf("a frozen format has changed:\n%s", &got)
 	}
 }
@@ -56,11 +57,11 @@ func TestVectors(t *testing.T) {
 func TestEncodingsRoundTrip(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		c := protocoltest.Cases(protocoltest.Options{}).Draw(t, "case")
-		shape := must(protocol.DecodeShape(c.Plan.Shape.Encode()))
-		plan := must(protocol.NewPlan(shape, must(protocol.DecodeSchema(c.Plan.Schema.Encode()))))
-		constants := must(protocol.DecodeConstants(shape, c.Constants.Encode()))
+		shape := must.Get(protocol.DecodeShape(c.Plan.Shape.Encode()))
+		plan := must.Get(protocol.NewPlan(shape, must.Get(protocol.DecodeSchema(c.Plan.Schema.Encode()))))
+		constants := must.Get(protocol.DecodeConstants(shape, c.Constants.Encode()))
 		data := c.Plan.EncodeValues(c.Input.Values)
-		values := must(plan.DecodeValues(data))
+		values := must.Get(plan.DecodeValues(data))
 		if got := plan.Eval(constants, protocol.Input{Values: values, AsOf: c.Input.AsOf}); got != c.Want() {
 			t.Fatalf("got %v, want %v", got, c.Want())
 		}
@@ -90,7 +91,7 @@ func TestValuesThatAreNotCanonicalAreUnreadable(t *testing.T) {
 		for _, items := range cases {
 			values := protocol.Values{name: {State: protocol.Present, Items: items}}
 			outcome := plan.Eval(constants, protocol.Input{Values: values, AsOf: today})
-			if state := must(plan.DecodeValues(plan.EncodeValues(values)))[name].State; outcome != unanswerable || state != protocol.Unreadable {
+			if state := must.Get(plan.DecodeValues(plan.EncodeValues(values)))[name].State; outcome != unanswerable || state != protocol.Unreadable {
 				t.Errorf("%s on %q: got %v, encoded as %v", condition, items, outcome, state)
 			}
 		}
@@ -128,7 +129,7 @@ func TestSecretsDoNotPrint(t *testing.T) {
 	for _, verb := range []string{"%v", "%#v", "%s", "%q"} {
 		fmt.Fprintf(&out, verb, struct{ unexported protocol.Constants }{constants})
 	}
-	out.Write(must(json.Marshal(all)))
+	out.Write(must.Get(json.Marshal(all)))
 	slog.New(slog.NewTextHandler(&out, &slog.HandlerOptions{ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 		if a.Key == slog.TimeKey {
 			return slog.Attr{}
@@ -140,7 +141,7 @@ func TestSecretsDoNotPrint(t *testing.T) {
 			t.Errorf("a secret shows in %s", &out)
 		}
 	}
-	if coins := must(wire.Decode[protocol.Coins](wire.Encode(all.Coins))); !bytes.Equal(coins.Key, key) {
+	if coins := must.Get(wire.Decode[protocol.Coins](wire.Encode(all.Coins))); !bytes.Equal(coins.Key, key) {
 		t.Error("a private key does not survive the wire")
 	}
 }
@@ -152,7 +153,7 @@ func TestNamesRoundTrip(t *testing.T) {
 	}
 	const text = `{"Outcome":"unanswerable","Value":{"state":"present","items":["a"]}}`
 	var r record
-	if err := json.Unmarshal([]byte(text), &r); err != nil || r.Outcome != unanswerable || string(must(json.Marshal(r))) != text {
+	if err := json.Unmarshal([]byte(text), &r); err != nil || r.Outcome != unanswerable || string(must.Get(json.Marshal(r))) != text {
 		t.Errorf("got %v, %v", r, err)
 	}
 	for _, bad := range []string{`{"Outcome":"none"}`, `{"Value":{"state":"Present"}}`} {

@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 )
@@ -20,17 +21,7 @@ const (
 	unanswerable = protocol.Unanswerable
 )
 
-func schemaOf(text string) *protocol.Schema {
-	return must(protocol.ParseSchema("schema.yaml", []byte(text)))
-}
-
-func planOf(schema *protocol.Schema, condition string) (*protocol.Plan, protocol.Constants) {
-	shape, constants, err := protocol.ParseCondition(condition)
-	if err != nil {
-		panic(fmt.Sprintf("%s: %v", condition, err))
-	}
-	return must(protocol.NewPlan(shape, schema)), constants
-}
+var schemaOf, planOf = protocoltest.Schema, protocoltest.Plan
 
 // user reads a record written as "a=1|s=x|s=y".
 func user(schema *protocol.Schema, record string) protocol.Values {
@@ -171,7 +162,7 @@ func TestBirthdays(t *testing.T) {
 		{"1960-12-31", "2026-12-31T00:00:00+09:00", 66},
 		{"2026-06-01", "2026-06-01T00:00:00+09:00", 0},
 	} {
-		if got := eval(schema, fmt.Sprint("age == ", c.age), "born="+c.born, must(time.Parse(time.RFC3339, c.at))); got != permit {
+		if got := eval(schema, fmt.Sprint("age == ", c.age), "born="+c.born, must.Get(time.Parse(time.RFC3339, c.at))); got != permit {
 			t.Errorf("born %s is not %d at %s: %v", c.born, c.age, c.at, got)
 		}
 	}

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 )
@@ -17,26 +17,18 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-var today = time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC)
+var today = protocoltest.Today
 
-// must is for steps whose failure is not the subject of a test.
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func example(name string) []byte { return must(os.ReadFile("../../examples/" + name)) }
+func example(name string) []byte { return must.Get(os.ReadFile("../../examples/" + name)) }
 
 func exampleSchema() *protocol.Schema {
-	return must(protocol.ParseSchema("schema.yaml", example("schema.yaml")))
+	return must.Get(protocol.ParseSchema("schema.yaml", example("schema.yaml")))
 }
 
 func TestExamples(t *testing.T) {
 	schema := exampleSchema()
-	policies := must(protocol.ParsePolicies("policies.yaml", example("policies.yaml")))
-	rows := must(csv.NewReader(strings.NewReader(string(example("users.csv")))).ReadAll())
+	policies := must.Get(protocol.ParsePolicies("policies.yaml", example("policies.yaml")))
+	rows := must.Get(csv.NewReader(strings.NewReader(string(example("users.csv")))).ReadAll())
 	var got strings.Builder
 	for _, row := range rows[1:] {
 		values, problems := schema.Read(func(name string) []string {
@@ -49,7 +41,7 @@ func TestExamples(t *testing.T) {
 			if err := schema.Vet(p); err != nil {
 				t.Error(err)
 			}
-			outcome := must(protocol.NewPlan(p.Shape, schema)).Eval(p.Constants, protocol.Input{Values: values, AsOf: today})
+			outcome := must.Get(protocol.NewPlan(p.Shape, schema)).Eval(p.Constants, protocol.Input{Values: values, AsOf: today})
 			got.WriteString(row[0] + "\t" + p.Name + "\t" + outcome.String() + "\n")
 		}
 	}

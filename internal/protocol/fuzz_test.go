@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 )
 
@@ -14,11 +15,11 @@ var located = regexp.MustCompile(`^f:[1-9]\d*: .`)
 
 // checkPolicy holds for any shape and constants that were accepted.
 func checkPolicy(t *testing.T, schema *protocol.Schema, shape *protocol.Shape, constants protocol.Constants) {
-	decoded := must(protocol.DecodeShape(shape.Encode()))
-	again := must(protocol.DecodeConstants(decoded, constants.Encode()))
+	decoded := must.Get(protocol.DecodeShape(shape.Encode()))
+	again := must.Get(protocol.DecodeConstants(decoded, constants.Encode()))
 	j := protocol.Input{Values: user(schema, everyUser), AsOf: today}
-	outcome := must(protocol.NewPlan(shape, schema)).Eval(constants, j)
-	if !outcome.Valid() || decoded.String() != shape.String() || must(protocol.NewPlan(decoded, schema)).Eval(again, j) != outcome {
+	outcome := must.Get(protocol.NewPlan(shape, schema)).Eval(constants, j)
+	if !outcome.Valid() || decoded.String() != shape.String() || must.Get(protocol.NewPlan(decoded, schema)).Eval(again, j) != outcome {
 		t.Fatalf("%v changes when it is encoded and decoded", shape)
 	}
 	if err := schema.Vet(protocol.Policy{Shape: shape, Constants: constants}); err != nil && !strings.HasPrefix(err.Error(), "policy") {
@@ -28,11 +29,11 @@ func checkPolicy(t *testing.T, schema *protocol.Schema, shape *protocol.Shape, c
 
 // checkRead holds for any schema and any raw value: what Read gives is canonical.
 func checkRead(t *testing.T, schema *protocol.Schema, raws ...string) {
-	public := must(protocol.DecodeSchema(schema.Encode()))
+	public := must.Get(protocol.DecodeSchema(schema.Encode()))
 	values, _ := schema.Read(func(string) []string { return raws })
 	for name, v := range values {
 		plan, _ := planOf(public, "has("+name+")")
-		if got := must(plan.DecodeValues(plan.EncodeValues(values)))[name]; !got.Equal(v) {
+		if got := must.Get(plan.DecodeValues(plan.EncodeValues(values)))[name]; !got.Equal(v) {
 			t.Fatalf("%s reads as %q and encodes as %q", name, v, got)
 		}
 	}
@@ -86,7 +87,7 @@ func FuzzRead(f *testing.F) {
 	plan, _ := planOf(schema, "has("+strings.Join(schema.Names(), ") || has(")+")")
 	f.Fuzz(func(t *testing.T, raw string) {
 		values, _ := schema.Read(func(string) []string { return []string{raw} })
-		if got := must(plan.DecodeValues(plan.EncodeValues(values))); !maps.EqualFunc(got, values, protocol.Value.Equal) {
+		if got := must.Get(plan.DecodeValues(plan.EncodeValues(values))); !maps.EqualFunc(got, values, protocol.Value.Equal) {
 			t.Fatalf("reads as %q and encodes as %q", values, got)
 		}
 	})
@@ -115,7 +116,7 @@ func FuzzDecoders(f *testing.F) {
 		}
 		if s, err := protocol.DecodeShape(data); err == nil {
 			same("a shape", s.Encode())
-			if !must(protocol.NewPlan(s, schema)).Eval(constants, protocol.Input{Values: user(schema, everyUser)}).Valid() || s.String() == "" {
+			if !must.Get(protocol.NewPlan(s, schema)).Eval(constants, protocol.Input{Values: user(schema, everyUser)}).Valid() || s.String() == "" {
 				t.Fatal("no outcome, or no text")
 			}
 		}

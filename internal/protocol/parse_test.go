@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 )
 
@@ -167,7 +168,7 @@ func TestBadPolicies(t *testing.T) {
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	describe := func(schema, policies string) string {
 		text := string(schemaOf(schema).Encode())
-		for _, p := range must(protocol.ParsePolicies("p.yaml", []byte(policies))) {
+		for _, p := range must.Get(protocol.ParsePolicies("p.yaml", []byte(policies))) {
 			text += fmt.Sprint(p.Name, p.Suite, p.Line, p.Shape, string(p.Constants.Encode()))
 		}
 		return text

@@ -8,6 +8,7 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/keys"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/garbled"
 	"github.com/warifu-project/warifu/internal/receipt"
@@ -37,28 +38,23 @@ type fixture struct {
 	junk             bool // what is filed is no filing
 }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func newFixture(t testing.TB) *fixture {
-	ring := func() keys.Ring { return must(keys.Parse(t.Context(), must(keys.Generate(keys.Ed25519, nil)), nil)) }
+	ring := func() keys.Ring {
+		return must.Get(keys.Parse(t.Context(), must.Get(keys.Generate(keys.Ed25519, nil)), nil))
+	}
 	f := &fixture{t: t, sp: ring(), idp: ring(), arbiter: ring()}
 	spKey, idpKey, suite := f.sp[0], f.idp[0], garbled.Suite
 	f.add("arbiter", event.Header{Party: &event.Party{Entity: "idp", Role: event.RoleIdP, Key: new(idpKey.Public())}}, nil)
 
-	policy := must(protocol.ParsePolicies("policies", []byte("policies: {adult: {condition: age >= 20}}")))[0]
-	schema := must(protocol.ParseSchema("schema", []byte("timezone: Asia/Tokyo\nattributes: {age: {type: age}}")))
+	policy := must.Get(protocol.ParsePolicies("policies", []byte("policies: {adult: {condition: age >= 20}}")))[0]
+	schema := must.Get(protocol.ParseSchema("schema", []byte("timezone: Asia/Tokyo\nattributes: {age: {type: age}}")))
 	b := &record.Binding{
 		Policy: f.draft("sp", record.NewPolicy(spKey, event.NewTopic(asOf, "sp", ""), "sp", policy, suite.Name())),
 		Schema: f.add("idp", event.Header{IdP: "idp", Schema: &event.Schema{}}, schema.Encode()),
 	}
-	plan, topic := must(b.Plan(suite)), event.NewTopic(asOf, "sp", "idp")
+	plan, topic := must.Get(b.Plan(suite)), event.NewTopic(asOf, "sp", "idp")
 	x, shared := record.BindingSecrets(spKey, topic)
-	b.Offer = f.draft("sp", must(b.NewOffer(spKey, topic, idpKey.Public(), must(suite.Offer(plan, policy.Constants, x)))))
+	b.Offer = f.draft("sp", must.Get(b.NewOffer(spKey, topic, idpKey.Public(), must.Get(suite.Offer(plan, policy.Constants, x)))))
 	answer, side, _, err := b.Respond(f.idp, suite, plan)
 	testenv.Check(t, err)
 	b.Acceptance = f.add("idp", event.Header{Topic: topic, SP: "sp", IdP: "idp", Acceptance: &event.Acceptance{
@@ -69,13 +65,13 @@ func newFixture(t testing.TB) *fixture {
 	e := &record.Exchange{Binding: b, Topic: topic, Key: shared.ExchangeKey(topic)}
 	e.Rounds = append(e.Rounds, f.draft("sp", e.NewRequest(spKey, "u1", protocol.Coins{}, nil)))
 	j := protocol.Input{AsOf: asOf, Zone: time.UTC, Values: protocol.Values{"age": {State: protocol.Present, Items: []string{birthDate}}}}
-	input := record.Input{J: plan.EncodeValues(j.Values), Coins: must(suite.Draw(plan, protocol.SideIdP))}
-	e.Rounds = append(e.Rounds, f.draft("idp", e.NewResponse(idpKey, plan.Local(j), setup, input, must(side.Step(j, input.Coins, [][]byte{nil})))))
+	input := record.Input{J: plan.EncodeValues(j.Values), Coins: must.Get(suite.Draw(plan, protocol.SideIdP))}
+	e.Rounds = append(e.Rounds, f.draft("idp", e.NewResponse(idpKey, plan.Local(j), setup, input, must.Get(side.Step(j, input.Coins, [][]byte{nil})))))
 
 	f.exchange, f.receipt = e, receipt.Receipt{Exchange: topic, Secret: secret.New()}
 	f.decision = f.decide(event.Decision{Outcome: event.Deny, Receipt: f.receipt.Digest()})
 	f.evidence = map[string]record.Evidence{
-		"sp":  must(e.SPEvidence(f.sp)),
+		"sp":  must.Get(e.SPEvidence(f.sp)),
 		"idp": {Key: e.Key, IdP: &record.IdPOpenings{Input: input, Opening: side.Open(input.Coins)}},
 	}
 	return f
@@ -93,7 +89,7 @@ func (f *fixture) add(signer string, h event.Header, body []byte) *event.Event {
 		h.Topic = event.NewTopic(asOf, h.SP, h.IdP)
 	}
 	ring := map[string]keys.Ring{"sp": f.sp, "idp": f.idp, "arbiter": f.arbiter}[signer]
-	e := must(event.Sign(ring[0], h, body))
+	e := must.Get(event.Sign(ring[0], h, body))
 	f.log = append(f.log, event.Logged{Event: e, Index: int64(len(f.log))})
 	return e
 }
@@ -119,16 +115,16 @@ func (f *fixture) statement(change func(*statement.Statement)) string {
 		Attributes: []statement.Attribute{{Name: "age", State: protocol.Present, Values: []string{birthDate}, Suites: []string{"garbled"}}},
 	}
 	change(&s)
-	return must(s.Sign(f.idp[0]))
+	return must.Get(s.Sign(f.idp[0]))
 }
 
 // file logs a user's dispute and the arbiter's summons, which it returns.
 func (f *fixture) file(statement string) *event.Event {
-	sealed := must(record.SealFiling(f.receipt, "I am old enough", statement, f.arbiter[0].Public()))
+	sealed := must.Get(record.SealFiling(f.receipt, "I am old enough", statement, f.arbiter[0].Public()))
 	if f.junk {
 		sealed.Body = []byte("junk")
 	}
-	dispute := f.draft("arbiter", must(record.NewDispute(f.receipt, f.decision, sealed, f.arbiter[0].Public())))
+	dispute := f.draft("arbiter", must.Get(record.NewDispute(f.receipt, f.decision, sealed, f.arbiter[0].Public())))
 	h := f.header()
 	h.Summons = &event.Summons{Dispute: dispute.DisputeOf(), Last: f.decision.Decision.Prev, Deadline: event.At(asOf)}
 	return f.add("arbiter", h, nil)
@@ -136,7 +132,7 @@ func (f *fixture) file(statement string) *event.Event {
 
 func (f *fixture) testify(summons *event.Event, parties ...string) {
 	for _, party := range parties {
-		f.draft(party, must(record.NewEvidence(summons, party, f.arbiter[0].Public(), f.evidence[party])))
+		f.draft(party, must.Get(record.NewEvidence(summons, party, f.arbiter[0].Public(), f.evidence[party])))
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/record"
 	"github.com/warifu-project/warifu/internal/statement"
 	"github.com/warifu-project/warifu/internal/wire"
@@ -85,7 +86,7 @@ func TestALedgerCannotFrameAParty(t *testing.T) {
 	f.closeEvidence(summons.DisputeOf())
 	for n, e := range f.log {
 		bodiless := slices.Clone(f.log)
-		bodiless[n].Event = must(event.Parse(event.Raw{Envelope: e.Envelope}))
+		bodiless[n].Event = must.Get(event.Parse(event.Raw{Envelope: e.Envelope}))
 		v, err := Decide(bodiless, summons.DisputeOf(), f.arbiter)
 		if want := map[bool]event.Result{true: event.Upheld, false: event.Inconclusive}[len(e.Body) == 0]; err != nil || v.Result != want {
 			t.Errorf("without the body of the %s: %+v, %v", e.Kind, v, err)
@@ -122,7 +123,7 @@ func TestEvidenceSealedToADiscardedKeyIsSilence(t *testing.T) {
 	f.add("arbiter", event.Header{Party: &event.Party{Entity: "arbiter", Role: event.RoleArbiter, Key: &old}}, nil)
 	f.add("arbiter", event.Header{Revocation: &event.Revocation{Entity: "arbiter", Key: old.ID()}}, nil)
 	summons := f.file("")
-	f.draft("sp", must(record.NewEvidence(summons, "sp", old, f.evidence["sp"])))
+	f.draft("sp", must.Get(record.NewEvidence(summons, "sp", old, f.evidence["sp"])))
 	f.closeEvidence(summons.DisputeOf())
 	f.expect(summons, event.SPAtFault, "sp-silent")
 }
@@ -175,7 +176,7 @@ func TestDecisionsThatDoNotHold(t *testing.T) {
 }
 
 func TestEveryCodeIsDocumented(t *testing.T) {
-	page := string(must(os.ReadFile("../../../docs/disputes.md")))
+	page := string(must.Get(os.ReadFile("../../../docs/disputes.md")))
 	for _, code := range Codes() {
 		if !strings.Contains(page, "`"+code+"`") {
 			t.Errorf("docs/disputes.md lacks %s", code)
@@ -194,9 +195,9 @@ func FuzzEvidence(fuzz *testing.F) {
 		if f.log = slices.Clone(base.log); bySP {
 			cheat, honest, innocent = "sp", "idp", event.IdPAtFault
 		}
-		d := must(record.NewEvidence(summons, cheat, f.arbiter[0].Public(), record.Evidence{}))
+		d := must.Get(record.NewEvidence(summons, cheat, f.arbiter[0].Public(), record.Evidence{}))
 		label := secret.Frame("evidence", summons.Summons.Dispute[:], summons.Summons.Last[:], []byte(cheat))
-		d.Body = must(f.arbiter[0].Public().SealTo(label, append(slices.Clone(plaintext[:min(len(plaintext), 1<<16)]), 0x80)))
+		d.Body = must.Get(f.arbiter[0].Public().SealTo(label, append(slices.Clone(plaintext[:min(len(plaintext), 1<<16)]), 0x80)))
 		f.draft(cheat, d)
 		f.testify(summons, honest)
 		v, err := Decide(f.log, summons.DisputeOf(), f.arbiter)

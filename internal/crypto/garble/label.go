@@ -4,6 +4,8 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"encoding/binary"
+
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 // LabelSize is the length in bytes of a label, a row and a tag.
@@ -48,10 +50,7 @@ type bench struct {
 
 func (c *Circuit) takeBench(salt *Salt) *bench {
 	b := c.benches.Get().(*bench)
-	var err error
-	if b.pi, err = aes.NewCipher(salt[:]); err != nil {
-		panic(err) // the salt's length is fixed
-	}
+	b.pi = must.Get(aes.NewCipher(salt[:]))
 	return b
 }
 

@@ -30,6 +30,7 @@ import (
 
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 // ElementSize is the length of the answer, and of the offer for each choice.
@@ -41,7 +42,7 @@ const uniformSize = 64
 // elementC comes out of a hash, so that nobody knows its logarithm.
 var elementC = func() *ristretto255.Element {
 	digest := sha512.Sum512(secret.Frame("ot/c"))
-	return must(ristretto255.NewIdentityElement().SetUniformBytes(digest[:]))
+	return must.Get(ristretto255.NewIdentityElement().SetUniformBytes(digest[:]))
 }()
 
 // Offer is the receiver's message for its choices, each 0 or 1, under its secret x.
@@ -115,7 +116,7 @@ func scalars(seed secret.Key, n int) []*ristretto255.Scalar {
 	seed.Expand(stream)
 	out := make([]*ristretto255.Scalar, n)
 	for index := range out {
-		out[index] = must(ristretto255.NewScalar().SetUniformBytes(stream[index*uniformSize:][:uniformSize]))
+		out[index] = must.Get(ristretto255.NewScalar().SetUniformBytes(stream[index*uniformSize:][:uniformSize]))
 	}
 	return out
 }
@@ -132,13 +133,5 @@ func batchOf(id, offer, answer []byte) batch {
 func (b batch) key(index int, branch byte, shared *ristretto255.Element) cipher.Block {
 	position := binary.BigEndian.AppendUint32(nil, uint32(index))
 	digest := commit.Hash("ot/key", b[:], position, []byte{branch}, shared.Bytes())
-	return must(aes.NewCipher(digest[:16]))
-}
-
-// must is for calls that fail only on a length, where the length is fixed.
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
+	return must.Get(aes.NewCipher(digest[:16]))
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/gtank/ristretto255"
 
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 var (
@@ -67,7 +68,7 @@ func TestReceiverHasTheChosenPads(t *testing.T) {
 
 // The offers are those that would give equal keys if H took the shared element alone.
 func TestNoPadRepeats(t *testing.T) {
-	two := must(ristretto255.NewScalar().SetCanonicalBytes(append([]byte{2}, make([]byte, 31)...)))
+	two := must.Get(ristretto255.NewScalar().SetCanonicalBytes(append([]byte{2}, make([]byte, 31)...)))
 	halfC := ristretto255.NewIdentityElement().ScalarMult(ristretto255.NewScalar().Invert(two), elementC).Bytes()
 	honest, identity := Offer([]byte{0}, testX), make([]byte, ElementSize)
 	seen := map[string]bool{}
@@ -109,7 +110,7 @@ func TestMalformedMessages(t *testing.T) {
 
 func TestKeysDoNotPrint(t *testing.T) {
 	answer, sender := accept(t, testID, Offer(testChoices, testX), testS)
-	receiver := must(Receive(testID, testChoices, testX, answer))
+	receiver := must.Get(Receive(testID, testChoices, testX, answer))
 	if got := fmt.Sprintf("%v %#v %+v %x", sender, *sender, receiver, *receiver); got != "[secret] [secret] [secret] [secret]" {
 		t.Errorf("printed %s", got)
 	}

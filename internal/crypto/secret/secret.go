@@ -13,6 +13,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 // Size is the length of a Key in bytes.
@@ -98,18 +100,6 @@ func (k Key) Open(label, sealed []byte) ([]byte, error) {
 	return plaintext, nil
 }
 
-func (k Key) block() cipher.Block {
-	block, err := aes.NewCipher(k.Bytes())
-	if err != nil {
-		panic(err) // the key's length is fixed
-	}
-	return block
-}
+func (k Key) block() cipher.Block { return must.Get(aes.NewCipher(k.Bytes())) }
 
-func (k Key) aead() cipher.AEAD {
-	aead, err := cipher.NewGCMWithRandomNonce(k.block())
-	if err != nil {
-		panic(err) // the block is AES
-	}
-	return aead
-}
+func (k Key) aead() cipher.AEAD { return must.Get(cipher.NewGCMWithRandomNonce(k.block())) }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 // y = E(x) + i hides i only if E is a permutation. Under a modulus where it is
@@ -30,13 +31,7 @@ const (
 
 // verified remembers keys whose proofs held. An exchange reads the same key in
 // several turns, and its proof is the slowest part of most of them.
-var verified = func() *lru.Cache[commit.Digest, struct{}] {
-	cache, err := lru.New[commit.Digest, struct{}](1024)
-	if err != nil {
-		panic(err) // the size is positive
-	}
-	return cache
-}()
+var verified = must.Get(lru.New[commit.Digest, struct{}](1024))
 
 // primorial is the product of the primes below alpha.
 var primorial = sync.OnceValue(func() *big.Int {

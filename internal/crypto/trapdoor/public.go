@@ -15,6 +15,7 @@ import (
 	"filippo.io/bigmod"
 
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 const (
@@ -107,11 +108,7 @@ func (k *PublicKey) Sample(seed secret.Key) Number {
 }
 
 func (k *PublicKey) nat(x Number) *bigmod.Nat {
-	v, err := bigmod.NewNat().SetOverflowingBytes(x[:], k.n)
-	if err != nil {
-		panic(err) // n has as many bits as a Number
-	}
-	return v
+	return must.Get(bigmod.NewNat().SetOverflowingBytes(x[:], k.n)) // n has as many bits as a Number
 }
 
 func (k *PublicKey) number(v *bigmod.Nat) Number { return Number(v.Bytes(k.n)) }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 )
 
@@ -49,8 +50,8 @@ func BenchmarkExchange(b *testing.B) {
 		b.Run(w.name, func(b *testing.B) {
 			pair, j, coins := bind(planOf(testSchema, w.condition)), user(testSchema, w.record), coinsOf(0)
 			measure(b, len(pair.respond(j, coins)), func() {
-				first := must(pair.sp.Step(coins, nil))
-				response := must(pair.idp.Step(j, coins, [][]byte{first.Message}))
+				first := must.Get(pair.sp.Step(coins, nil))
+				response := must.Get(pair.idp.Step(j, coins, [][]byte{first.Message}))
 				if outcome, err := pair.decide(response); outcome != protocol.Permit {
 					b.Fatal(outcome, err)
 				}
@@ -76,10 +77,10 @@ func BenchmarkDispute(b *testing.B) {
 			pair, j, coins := bind(planOf(testSchema, w.condition)), user(testSchema, w.record), coinsOf(0)
 			response, opening, x := pair.respond(j, coins), pair.idp.Open(coins), keyOf("x", 0)
 			measure(b, len(opening), func() {
-				must(Suite.Offer(pair.plan, pair.i, x))
-				pair.sp = must(Suite.Bind(pair.plan, pair.id, pair.i, x, pair.answer)).(*sp)
-				must(pair.decide(response))
-				must(pair.replay(j, coins, opening))
+				must.Get(Suite.Offer(pair.plan, pair.i, x))
+				pair.sp = must.Get(Suite.Bind(pair.plan, pair.id, pair.i, x, pair.answer)).(*sp)
+				must.Get(pair.decide(response))
+				must.Get(pair.replay(j, coins, opening))
 			})
 		})
 	}

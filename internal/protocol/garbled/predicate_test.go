@@ -8,15 +8,17 @@ import (
 
 	"github.com/warifu-project/warifu/internal/crypto/garble"
 	"github.com/warifu-project/warifu/internal/crypto/ot"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
+	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 )
 
 // bindBits binds as an SP that transfers whatever bits it likes.
 func bindBits(plan *protocol.Plan, choices bits) *bound {
 	b := &bound{plan: plan, id: []byte("binding"), y: ot.Offer(choices, keyOf("x", 0))}
 	answer, side, err := Suite.Accept(plan, b.id, b.y, keyOf("s", 0))
-	b.idp = must(side, err).(*idp)
-	b.sp = &sp{b.idp.binding, must(ot.Receive(b.id, choices, keyOf("x", 0), answer))}
+	b.idp = must.Get(side, err).(*idp)
+	b.sp = &sp{b.idp.binding, must.Get(ot.Receive(b.id, choices, keyOf("x", 0), answer))}
 	return b
 }
 
@@ -24,9 +26,9 @@ func bindBits(plan *protocol.Plan, choices bits) *bound {
 // range give the plain outcome, and the rest give that of a constant in range.
 func TestEveryChoiceOfBitsIsAnHonestQuestion(t *testing.T) {
 	for n := 1; n <= 9; n++ {
-		schema := must(protocol.ParseSchema("schema.yaml", fmt.Appendf(nil,
+		schema := must.Get(protocol.ParseSchema("schema.yaml", fmt.Appendf(nil,
 			"attributes: {v: {type: int, min: 0, max: %d}, set: {type: set, values: [%s]}}", n-1, names("c", n))))
-		users := []protocol.Input{{AsOf: today}, user(schema, "")}
+		users := []protocol.Input{{AsOf: protocoltest.Today}, user(schema, "")}
 		for k := range n {
 			users = append(users, user(schema, fmt.Sprintf("v=%d set=c%[1]d", k)))
 		}
@@ -57,7 +59,7 @@ func TestEveryChoiceOfBitsIsAnHonestQuestion(t *testing.T) {
 func TestEveryBitOfATextCounts(t *testing.T) {
 	for _, condition := range []string{`member == "a"`, `"a" in tags`} {
 		plan, i := planOf(testSchema, condition)
-		c := must(compile(plan))
+		c := must.Get(compile(plan))
 		j := c.idpBits(user(testSchema, "member=a tags=a"))
 		if got := inTheOpen(c, c.spBits(i), j); !slices.Equal(got, []byte{1, 0}) {
 			t.Fatalf("%s: got %v", condition, got)
@@ -74,7 +76,7 @@ func TestEveryBitOfATextCounts(t *testing.T) {
 
 func TestEmptyPlacesOfASetMatchNothing(t *testing.T) {
 	plan, _ := planOf(testSchema, `"a" in tags`)
-	c := must(compile(plan))
+	c := must.Get(compile(plan))
 	if got := inTheOpen(c, bits{1}.text(""), c.idpBits(user(testSchema, "tags=a"))); !slices.Equal(got, []byte{0, 1}) {
 		t.Errorf("got %v, want deny", got)
 	}
@@ -98,5 +100,5 @@ func inTheOpen(c *circuit, i, j bits) []byte {
 	for n, bit := range i {
 		labels = append(labels, pairs[(2*n+int(bit))*ot.MessageSize:][:ot.MessageSize]...)
 	}
-	return must(c.Evaluate(table, labels, (*garble.Salt)(nonce)))
+	return must.Get(c.Evaluate(table, labels, (*garble.Salt)(nonce)))
 }

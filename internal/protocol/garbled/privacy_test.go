@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/warifu-project/warifu/internal/crypto/garble"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 )
 
@@ -43,7 +44,7 @@ func views(b *bound, j protocol.Input) span {
 		response := b.respond(j, coinsOf(n))
 		nonce, pairs, table := b.sp.split(response)
 		labels := b.sp.receiver.Unmask(pairs, nonce)
-		view := append([]byte{1}, must(b.sp.Evaluate(table, labels, (*garble.Salt)(nonce)))...)
+		view := append([]byte{1}, must.Get(b.sp.Evaluate(table, labels, (*garble.Salt)(nonce)))...)
 		for block := range slices.Chunk(append(labels, response...), garble.LabelSize) {
 			view = append(view, block[0])
 		}
@@ -91,7 +92,7 @@ func TestUnencodableConstantBindsLikeAnyOther(t *testing.T) {
 		if len(a.y) != len(b.y) || len(first) != len(second) {
 			t.Errorf("%s shows in the lengths", outside)
 		}
-		if got := [2]protocol.Outcome{must(a.decide(first)), must(b.decide(second))}; got != [2]protocol.Outcome{protocol.Permit, protocol.Unanswerable} {
+		if got := [2]protocol.Outcome{must.Get(a.decide(first)), must.Get(b.decide(second))}; got != [2]protocol.Outcome{protocol.Permit, protocol.Unanswerable} {
 			t.Errorf("%s and %s give %v", fits, outside, got)
 		}
 	}

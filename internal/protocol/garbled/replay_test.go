@@ -9,6 +9,7 @@ import (
 
 	"github.com/warifu-project/warifu/internal/crypto/garble"
 	"github.com/warifu-project/warifu/internal/crypto/ot"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 )
 
@@ -32,7 +33,7 @@ func TestFlippedBitIsNeverAWrongOutcome(t *testing.T) {
 			t.Errorf("%s: no change was garbage", record)
 		}
 		// The replay gives every byte, so it differs from each altered response.
-		if !bytes.Equal(response, must(b.replay(j, coins, b.idp.Open(coins)))) {
+		if !bytes.Equal(response, must.Get(b.replay(j, coins, b.idp.Open(coins)))) {
 			t.Errorf("%s: the replay is not the true response", record)
 		}
 	}
@@ -68,10 +69,10 @@ func TestOpeningFitsOneExchange(t *testing.T) {
 			t.Errorf("the %s opening passed", name)
 		}
 	}
-	if _, err := must(b.sp.Audit(coins, opening)).Step(j, coinsOf(1), request); err == nil {
+	if _, err := must.Get(b.sp.Audit(coins, opening)).Step(j, coinsOf(1), request); err == nil {
 		t.Error("an audit served for other coins")
 	}
-	if bytes.Equal(must(b.replay(user(testSchema, "role=student"), coins, opening)), b.respond(j, coins)) {
+	if bytes.Equal(must.Get(b.replay(user(testSchema, "role=student"), coins, opening)), b.respond(j, coins)) {
 		t.Error("another j replays to the same response")
 	}
 }
@@ -92,7 +93,7 @@ func TestFreshCoinsRepeatNothing(t *testing.T) {
 	bindings := []*bound{bind(plan, i), bindWith(plan, i, []byte("another"), keyOf("x", 0), keyOf("s", 0))}
 	j, seen := user(testSchema, "role=staff courses=c3"), map[[garble.LabelSize]byte]bool{}
 	for range 200 {
-		coins := must(Suite.Draw(plan, protocol.SideIdP))
+		coins := must.Get(Suite.Draw(plan, protocol.SideIdP))
 		for _, b := range bindings {
 			response, pads := b.respond(j, coins), b.idp.Open(coins)
 			_, pairs, _ := b.sp.split(response)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 )
 
@@ -38,7 +39,7 @@ func TestVectors(t *testing.T) {
 					t.Fatalf("the %s is\n%s\nwant\n%s", name, got, want)
 				}
 			}
-			schema := must(protocol.ParseSchema("schema.yaml", []byte(v.Schema)))
+			schema := must.Get(protocol.ParseSchema("schema.yaml", []byte(v.Schema)))
 			plan, i := planOf(schema, v.Condition)
 			b := bindWith(plan, i, []byte(v.ID), secret.From(v.X), secret.From(v.S))
 			check("offer", b.y, v.Y)

@@ -7,17 +7,11 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/crypto/trapdoor"
 	"github.com/warifu-project/warifu/internal/crypto/trapdoor/trapdoortest"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
+	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 	"github.com/warifu-project/warifu/internal/wire"
 )
-
-// must is for steps whose failure is not the subject of a test.
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
 
 // In n, a value is also its row counted from one, as in the paper.
 const attributes = `attributes:
@@ -29,8 +23,7 @@ const attributes = `attributes:
 `
 
 func compile(schema, condition string) (*protocol.Plan, protocol.Constants) {
-	shape, i, err := protocol.ParseCondition(condition)
-	return must(protocol.NewPlan(must(shape, err), must(protocol.ParseSchema("schema.yaml", []byte(schema))))), i
+	return protocoltest.Plan(protocoltest.Schema(schema), condition)
 }
 
 func present(items ...string) protocol.Value {
@@ -49,12 +42,12 @@ type run struct {
 
 func start(schema, condition string, values protocol.Values, seed int) *run {
 	p, i := compile(schema, condition)
-	answer, idp, err := Suite.Accept(p, nil, must(Suite.Offer(p, i, secret.Key{})), secret.Key{})
+	answer, idp, err := Suite.Accept(p, nil, must.Get(Suite.Offer(p, i, secret.Key{})), secret.Key{})
 	coins := func(key int) protocol.Coins {
 		return protocol.Coins{Seed: secret.Key{}.Derive("test", index(seed), index(key)), Key: trapdoortest.Key(key)}
 	}
 	return &run{
-		sp: must(Suite.Bind(p, nil, i, secret.Key{}, must(answer, err))).(*sp), idp: idp,
+		sp: must.Get(Suite.Bind(p, nil, i, secret.Key{}, must.Get(answer, err))).(*sp), idp: idp,
 		j: protocol.Input{Values: values}, spCoins: coins(0), idpCoins: coins(1),
 	}
 }
@@ -65,18 +58,18 @@ func play(condition string, values protocol.Values, seed int) *run {
 
 func (r *run) finish() *run {
 	for {
-		move := must(r.sp.Step(r.spCoins, r.answered))
+		move := must.Get(r.sp.Step(r.spCoins, r.answered))
 		if r.outcome = move.Outcome; r.outcome.Valid() {
 			return r
 		}
 		r.asked = append(r.asked, move.Message)
-		r.answered = append(r.answered, must(r.idp.Step(r.j, r.idpCoins, r.asked)))
+		r.answered = append(r.answered, must.Get(r.idp.Step(r.j, r.idpCoins, r.asked)))
 	}
 }
 
 // round decodes a message, counting rounds from one.
 func (r *run) round(n int) message {
-	return must(wire.Decode[message]([2][][]byte{r.answered, r.asked}[n%2][(n-1)/2]))
+	return must.Get(wire.Decode[message]([2][][]byte{r.answered, r.asked}[n%2][(n-1)/2]))
 }
 
 // answer gives the other side's next step, had round n been m.
@@ -99,7 +92,7 @@ func (r *run) answer(n int, m message) (message, error) {
 
 // directTable gives the first table in which the IdP is Bob, and his key.
 func (r *run) directTable() (table, *trapdoor.PrivateKey) {
-	key := must(trapdoor.ParsePrivateKey(r.idpCoins.Key))
+	key := must.Get(trapdoor.ParsePrivateKey(r.idpCoins.Key))
 	return r.sp.table(r.sp.direct[0], key.Public(), r.round(2).R), key
 }
 
@@ -132,6 +125,6 @@ func BenchmarkN(b *testing.B) {
 func BenchmarkDraw(b *testing.B) {
 	p, _ := compile(attributes, "n >= 20")
 	for b.Loop() {
-		must(trapdoor.ParsePrivateKey(must(Suite.Draw(p, protocol.SideIdP)).Key))
+		must.Get(trapdoor.ParsePrivateKey(must.Get(Suite.Draw(p, protocol.SideIdP)).Key))
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/crypto/trapdoor"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 )
 
@@ -67,7 +68,7 @@ func TestLeakOfTheThresholdFromTheHashOfX(t *testing.T) {
 	for k := range images {
 		images[k] = table.key.Sub(r.round(3).Y[0], table.r[k])
 	}
-	u := must(key.Invert(images))
+	u := must.Get(key.Invert(images))
 	x := table.x(turnSeed(r.spCoins, r.answered[:1]), threshold-1)
 
 	checkHashLeak(t,

@@ -11,6 +11,7 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/crypto/trapdoor"
 	"github.com/warifu-project/warifu/internal/crypto/trapdoor/trapdoortest"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/wire"
 )
@@ -59,11 +60,11 @@ func TestRoundsAndKeys(t *testing.T) {
 
 func TestDrawIsFresh(t *testing.T) {
 	p, _ := compile(attributes, "few >= 2")
-	a, b := must(Suite.Draw(p, protocol.SideIdP)), must(Suite.Draw(p, protocol.SideIdP))
+	a, b := must.Get(Suite.Draw(p, protocol.SideIdP)), must.Get(Suite.Draw(p, protocol.SideIdP))
 	if a.Seed.Equal(b.Seed) || bytes.Equal(a.Key, b.Key) {
 		t.Error("two exchanges share a seed or a key")
 	}
-	if must(Suite.Draw(p, protocol.SideSP)).Key != nil {
+	if must.Get(Suite.Draw(p, protocol.SideSP)).Key != nil {
 		t.Error("a side that is only Alice drew a key")
 	}
 }
@@ -95,8 +96,8 @@ func TestCheck(t *testing.T) {
 
 func TestTheLargestMessagesFit(t *testing.T) {
 	p, _ := compile("attributes: {n: {type: int, min: 1, max: 4}}", strings.Repeat("n > 1 && ", protocol.MaxPredicates-1)+"n > 1")
-	s := must(newScript(p))
-	key := must(trapdoor.ParsePrivateKey(trapdoortest.Key(0))).Public().Bytes()
+	s := must.Get(newScript(p))
+	key := must.Get(trapdoor.ParsePrivateKey(trapdoortest.Key(0))).Public().Bytes()
 	m := message{Key: key, R: &secret.Key{}, Y: make([]trapdoor.Number, len(s.swapped))}
 	for _, height := range s.heights(s.swapped) {
 		m.V = append(m.V, column{V: make([]entry, height)})
@@ -110,7 +111,7 @@ func TestTheLargestMessagesFit(t *testing.T) {
 func TestTheBindingShowsOnlyEqualities(t *testing.T) {
 	offer := func(condition string) []byte {
 		p, i := compile(attributes, condition)
-		return must(Suite.Offer(p, i, secret.New()))
+		return must.Get(Suite.Offer(p, i, secret.New()))
 	}
 	want := []byte{1, 0, 2, 'a', 'b', 0, 0, 1, 2}
 	for _, hidden := range []string{mixed, `few >= 99 && "z" in pair`} {
@@ -219,13 +220,13 @@ func TestASpoiledRowIsUnanswerableToTheIdP(t *testing.T) {
 
 func TestARepeatedTurnReusesNoRandomness(t *testing.T) {
 	r := play(mixed, qualified, 0)
-	key := must(trapdoor.ParsePublicKey(r.round(2).Key))
+	key := must.Get(trapdoor.ParsePublicKey(r.round(2).Key))
 	table, _ := r.directTable()
 
 	// With one x under two sets of r, y - r_i would come out the same.
 	m := r.round(2)
 	m.R = new(secret.New())
-	again := must(r.answer(2, m))
+	again := must.Get(r.answer(2, m))
 	if key.Sub(again.Y[0], transfer(key, 1, 3, *m.R).r[0]) == key.Sub(r.round(3).Y[0], table.r[0]) {
 		t.Error("the SP used one x twice")
 	}
@@ -233,17 +234,17 @@ func TestARepeatedTurnReusesNoRandomness(t *testing.T) {
 	// The same y, in another message or for a record that has since changed.
 	m = r.round(3)
 	m.V[0].Salt[0] ^= 1
-	otherMessage := must(r.answer(3, m))
+	otherMessage := must.Get(r.answer(3, m))
 	first := r.round(4)
 	r.j.Values = protocol.Values{"few": present("3"), "pair": present("b")}
-	for _, again := range []message{otherMessage, must(r.answer(3, r.round(3)))} {
+	for _, again := range []message{otherMessage, must.Get(r.answer(3, r.round(3)))} {
 		for k, v := range again.V[0].V {
 			if bytes.Equal(v[:8], first.V[0].V[k][:8]) {
 				t.Errorf("the IdP used the mask of row %d twice", k)
 			}
 		}
 	}
-	if y := must(r.answer(1, r.round(1))).Y[0]; y == must(trapdoor.ParsePublicKey(r.round(1).Key)).Add(r.round(2).Y[0], trapdoor.Small(1)) {
+	if y := must.Get(r.answer(1, r.round(1))).Y[0]; y == must.Get(trapdoor.ParsePublicKey(r.round(1).Key)).Add(r.round(2).Y[0], trapdoor.Small(1)) {
 		t.Error("the IdP used one x for two values")
 	}
 }

@@ -9,24 +9,17 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
+	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 )
 
 // The conformance test in package suites covers what all suites share.
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func adult(s protocol.Suite) (protocol.SP, protocol.IdP) {
-	schema := must(protocol.ParseSchema("schema.yaml", []byte("timezone: Asia/Tokyo\nattributes: {age: {type: age}, id: {type: string}}")))
-	shape, i, err := protocol.ParseCondition("age >= 20")
-	p := must(protocol.NewPlan(must(shape, err), schema))
-	answer, idp, err := s.Accept(p, nil, must(s.Offer(p, i, secret.Key{})), secret.Key{})
-	return must(s.Bind(p, nil, i, secret.Key{}, must(answer, err))), idp
+	p, i := protocoltest.Plan(protocoltest.Schema("timezone: Asia/Tokyo\nattributes: {age: {type: age}, id: {type: string}}"), "age >= 20")
+	answer, idp, err := s.Accept(p, nil, must.Get(s.Offer(p, i, secret.Key{})), secret.Key{})
+	return must.Get(s.Bind(p, nil, i, secret.Key{}, must.Get(answer, err))), idp
 }
 
 func TestConditionTakesThreeAnswers(t *testing.T) {
@@ -49,8 +42,8 @@ func TestRelease(t *testing.T) {
 	midnight := time.Date(2026, 6, 1, 15, 0, 0, 0, time.UTC) // in Tokyo
 	var answer []byte
 	for at, want := range map[time.Time]protocol.Outcome{midnight.Add(-time.Nanosecond): protocol.Deny, midnight: protocol.Permit} {
-		answer = must(idp.Step(protocol.Input{Values: values, AsOf: at}, protocol.Coins{}, [][]byte{{request}}))
-		if got := must(sp.Step(protocol.Coins{}, [][]byte{answer})).Outcome; got != want {
+		answer = must.Get(idp.Step(protocol.Input{Values: values, AsOf: at}, protocol.Coins{}, [][]byte{{request}}))
+		if got := must.Get(sp.Step(protocol.Coins{}, [][]byte{answer})).Outcome; got != want {
 			t.Errorf("at %v the SP decided %v, want %v", at, got, want)
 		}
 	}

@@ -1,6 +1,7 @@
 // Package protocoltest generates schemas, conditions and users for property
 // tests. Values and constants come from the same few points, at and around the
-// ends of each range, so that ties and near misses are common.
+// ends of each range, so that ties and near misses are common. It also
+// reads those that a test writes out.
 package protocoltest
 
 import (

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/garbled"
 	"github.com/warifu-project/warifu/internal/protocol/paper"
@@ -19,13 +20,13 @@ var update = flag.Bool("update", false, "write the transcripts in testdata")
 
 func TestExamples(t *testing.T) {
 	schema := exampleSchema()
-	policies := must(protocol.ParsePolicies("policies.yaml", example("policies.yaml")))
-	rows := must(csv.NewReader(strings.NewReader(string(example("users.csv")))).ReadAll())
+	policies := must.Get(protocol.ParsePolicies("policies.yaml", example("policies.yaml")))
+	rows := must.Get(csv.NewReader(strings.NewReader(string(example("users.csv")))).ReadAll())
 	expected := strings.Split(string(example("expected.tsv")), "\n")
 	beyondPaper := []string{"recruiting", "fee-waiver", "scholarship", "library"}
 	eachSuite(t, func(t *testing.T, s protocol.Suite) {
 		for _, policy := range policies {
-			p := must(protocol.NewPlan(policy.Shape, schema))
+			p := must.Get(protocol.NewPlan(policy.Shape, schema))
 			err := s.Check(p)
 			if refused := s == paper.Suite && slices.Contains(beyondPaper, policy.Name); refused != (err != nil) {
 				t.Errorf("%s: Check gave %v", policy.Name, err)
@@ -49,7 +50,7 @@ func TestThePapersExamples(t *testing.T) {
 	const (
 		permit, deny = protocol.Permit, protocol.Deny
 		figure2      = `year >= "B4" || role == "faculty"`
-		figure5      = "courses=アルゴリズムとデータ構造;論理回路;コンピュータネットワーク;通信基礎論;情報理論"
+		figure5      = "courses=アルゴリズムとデータ構造,論理回路,コンピュータネットワーク,通信基礎論,情報理論"
 		a, b         = `year >= "B4"`, `"論理回路" in courses`
 		both, onlyA  = "year=B4 courses=論理回路", "year=B4"
 		onlyB, none  = "year=B3 courses=論理回路", "year=B3"
@@ -136,7 +137,7 @@ func TestSidesDoNotPrint(t *testing.T) {
 	// In the other suites a side is a few functions, which print as addresses.
 	for _, s := range []protocol.Suite{garbled.Suite, paper.Suite} {
 		pr := smallPair(s, scripts[len(scripts)-1])
-		replayed := must(pr.sp.Audit(pr.idpCoins, pr.idp.Open(pr.idpCoins)))
+		replayed := must.Get(pr.sp.Audit(pr.idpCoins, pr.idp.Open(pr.idpCoins)))
 		for _, side := range []any{pr.sp, pr.idp, replayed} {
 			if got := fmt.Sprintf("%v %+v %#v", side, side, side); got != "[secret] [secret] [secret]" {
 				t.Errorf("%s printed %s", s.Name(), got)
@@ -163,7 +164,7 @@ func TestTranscriptsAreFrozen(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		if got.String() != string(must(os.ReadFile(file))) {
+		if got.String() != string(must.Get(os.ReadFile(file))) {
 			t.Errorf("the bytes differ from %s, so logged exchanges would not replay; give the suite a new version", file)
 		}
 	})

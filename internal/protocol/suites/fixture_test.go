@@ -4,40 +4,32 @@ import (
 	"bytes"
 	"errors"
 	"os"
-	"strings"
 	"testing"
-	"time"
 
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/crypto/trapdoor/trapdoortest"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/paper"
+	"github.com/warifu-project/warifu/internal/protocol/protocoltest"
 )
 
-var today = time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC)
+var compile, user, today = protocoltest.Plan, protocoltest.User, protocoltest.Today
 
-// must is for steps whose failure is not the subject of a test.
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func example(name string) []byte { return must(os.ReadFile("../../../examples/" + name)) }
+func example(name string) []byte { return must.Get(os.ReadFile("../../../examples/" + name)) }
 
 func exampleSchema() *protocol.Schema {
-	return must(protocol.ParseSchema("schema.yaml", example("schema.yaml")))
+	return must.Get(protocol.ParseSchema("schema.yaml", example("schema.yaml")))
 }
 
 // small has an attribute of each kind, with few values, since the paper's
 // protocols pay for each one.
-var small = must(protocol.ParseSchema("small.yaml", []byte(`attributes:
+var small = protocoltest.Schema(`attributes:
   age: {type: age, min: 18, max: 21}
   role: {type: enum, values: [student, staff]}
   id: {type: string, max_length: 8}
   courses: {type: set, values: [logic, graphs]}
-`)))
+`)
 
 // scripts take the paper's suite down each of its paths.
 var scripts = []string{
@@ -53,26 +45,10 @@ var scripts = []string{
 // users are for the small schema. The last is unknown to the IdP.
 var users = []protocol.Input{
 	user(small, "age=2006-06-01 role=student id=0123 courses=logic"),
-	user(small, "age=2006-06-02 role=staff id=12345678 courses=logic;graphs"),
+	user(small, "age=2006-06-02 role=staff id=12345678 courses=logic,graphs"),
 	user(small, "age=never role=dean id=far-too-long courses=art"),
 	user(small, ""),
 	{AsOf: today},
-}
-
-// user reads a record such as "role=student courses=logic;graphs".
-func user(schema *protocol.Schema, record string) protocol.Input {
-	fields := map[string][]string{}
-	for field := range strings.FieldsSeq(record) {
-		name, values, _ := strings.Cut(field, "=")
-		fields[name] = strings.Split(values, ";")
-	}
-	values, _ := schema.Read(func(name string) []string { return fields[name] })
-	return protocol.Input{Values: values, AsOf: today}
-}
-
-func compile(schema *protocol.Schema, condition string) (*protocol.Plan, protocol.Constants) {
-	shape, i, err := protocol.ParseCondition(condition)
-	return must(protocol.NewPlan(must(shape, err), schema)), i
 }
 
 func eachSuite(t *testing.T, test func(*testing.T, protocol.Suite)) {
@@ -90,7 +66,7 @@ type pair struct {
 }
 
 func newPair(s protocol.Suite, p *protocol.Plan, i protocol.Constants) pair {
-	pr := pair{binding: must(bind(s, p, i, fixed("x"), fixed("s")))}
+	pr := pair{binding: must.Get(bind(s, p, i, fixed("x"), fixed("s")))}
 	pr.spCoins.Seed, pr.idpCoins.Seed = fixed("SP"), fixed("IdP")
 	if s == paper.Suite {
 		pr.spCoins.Key, pr.idpCoins.Key = trapdoortest.Key(0), trapdoortest.Key(1)
@@ -104,7 +80,7 @@ func smallPair(s protocol.Suite, condition string) pair {
 }
 
 func (pr pair) run(j protocol.Input) transcript {
-	return must(exchange(pr.sp, pr.idp, j, pr.spCoins, pr.idpCoins))
+	return must.Get(exchange(pr.sp, pr.idp, j, pr.spCoins, pr.idpCoins))
 }
 
 // spReplays reports whether the SP did all that an honest one would, given

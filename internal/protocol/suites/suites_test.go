@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/paper"
 )
@@ -37,7 +38,7 @@ func TestVet(t *testing.T) {
 		{"papyrus", "age >= 20", `policy "p": there is no suite "papyrus"`},
 	} {
 		shape, i, err := protocol.ParseCondition(c.condition)
-		err = Vet(protocol.Policy{Name: "p", Suite: c.suite, Shape: must(shape, err), Constants: i})
+		err = Vet(protocol.Policy{Name: "p", Suite: c.suite, Shape: must.Get(shape, err), Constants: i})
 		if (err == nil) != (c.want == "") || (err != nil && !strings.Contains(err.Error(), c.want)) {
 			t.Errorf("%s under %s gave %v, want %q", c.condition, c.suite, err, c.want)
 		}
@@ -62,7 +63,7 @@ func BenchmarkExchange(b *testing.B) {
 			pr := newPair(s, p, i)
 			var run transcript
 			for b.Loop() {
-				pr.spCoins, pr.idpCoins = must(s.Draw(p, protocol.SideSP)), must(s.Draw(p, protocol.SideIdP))
+				pr.spCoins, pr.idpCoins = must.Get(s.Draw(p, protocol.SideSP)), must.Get(s.Draw(p, protocol.SideIdP))
 				run = pr.run(j)
 			}
 			b.ReportMetric(float64(len(slices.Concat(run.messages()...))), "bytes/exchange")

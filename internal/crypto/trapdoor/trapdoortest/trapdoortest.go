@@ -6,6 +6,8 @@ import (
 	_ "embed"
 	"encoding/hex"
 	"strings"
+
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 //go:embed testdata/keys.hex
@@ -13,9 +15,5 @@ var keys string
 
 // Key returns the key numbered 0, 1 or 2, as trapdoor.Generate would.
 func Key(number int) []byte {
-	key, err := hex.DecodeString(strings.Fields(keys)[number])
-	if err != nil {
-		panic(err)
-	}
-	return key
+	return must.Get(hex.DecodeString(strings.Fields(keys)[number]))
 }
