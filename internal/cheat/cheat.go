@@ -45,7 +45,7 @@ func Names() []string { return slices.Sorted(maps.Keys(all(nil))) }
 
 // New returns a cheat. A cheating IdP is shown the policies, which a real one
 // would have to guess, so that its lies are sure to deny.
-func New(name string, _ *protocol.Schema, policies []protocol.Policy) (Cheat, error) {
+func New(name string, policies []protocol.Policy) (Cheat, error) {
 	c, ok := all(policies)[name]
 	if !ok {
 		return Cheat{}, fmt.Errorf("there is no cheat %q; there are %s", name, strings.Join(Names(), ", "))

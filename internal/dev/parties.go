@@ -130,7 +130,7 @@ func (f *Federation) chooseCheat(ctx context.Context, name string) (err error) {
 		for _, p := range f.Contents.Policies {
 			policies = append(policies, p.Policy)
 		}
-		if chosen, err = cheat.New(name, f.Contents.Schema, policies); err != nil {
+		if chosen, err = cheat.New(name, policies); err != nil {
 			return err
 		}
 	}

@@ -219,11 +219,11 @@ func TestPlanPredicates(t *testing.T) {
 		`"B4" not in cat`:  "kind 4 negate true N 3 bits 2 sum false",
 		`"a" in free`:      "kind 5 negate false N <nil> bits 0 sum false",
 		`s == "a"`:         "kind 3 negate false N <nil> bits 0 sum false",
-		`absent + m == 10`: "kind 0 negate false N <nil> bits 0 sum false",
+		`absent + m == 10`: "kind 0 negate false N <nil> bits 0 sum true",
 	} {
 		plan, _ := planOf(schema, condition)
 		p := plan.Predicates[0]
-		got := fmt.Sprintf("kind %d negate %t N %v bits %d sum %t", p.Kind, p.Negate, p.N, p.Bits, p.Sum)
+		got := fmt.Sprintf("kind %d negate %t N %v bits %d sum %t", p.Kind, p.Negate, p.N, p.Bits, plan.Shape.HasSum())
 		if got != want || plan.Formula.Op != protocol.Leaf {
 			t.Errorf("%s: got %s under connective %d, want the leaf %s", condition, got, plan.Formula.Op, want)
 		}

@@ -56,8 +56,6 @@ type Predicate struct {
 	Bits int
 	// MaxLength bounds each text in bytes, and MaxValues the texts of a set.
 	MaxLength, MaxValues int
-	// Sum is set if j is a sum or difference of several attributes.
-	Sum bool
 
 	test       test
 	attributes []*attribute // one for each term
@@ -168,9 +166,8 @@ func (a *attribute) checkOperator(op operator) error {
 
 func (p *Predicate) resolveConstant() error {
 	a, op := p.attributes[0], p.test.Op
-	p.Sum = len(p.attributes) > 1
 	for _, summand := range p.attributes {
-		if p.Sum && !summand.isNumber() {
+		if p.test.isSum() && !summand.isNumber() {
 			return fmt.Errorf("%s is of type %s; only int and age can be added or subtracted", summand.Name, summand.typeName())
 		}
 	}
@@ -236,11 +233,16 @@ func (p Predicate) Eval(i, j Operand) Outcome {
 }
 
 // Eval is plain evaluation: the outcome that every suite must reach.
-func (p *Plan) Eval(i Constants, j Input) Outcome {
-	is, js := p.LowerConstants(i), p.LowerInput(j)
-	outcomes := make([]Outcome, len(p.Predicates))
-	for n, predicate := range p.Predicates {
-		outcomes[n] = predicate.Eval(is[n], js[n])
+func (p *Plan) Eval(i Constants, j Input) Outcome { return p.Against(i)(j) }
+
+// Against is Eval with the constants lowered once, for any number of users.
+func (p *Plan) Against(i Constants) func(j Input) Outcome {
+	constants := p.LowerConstants(i)
+	return func(j Input) Outcome {
+		outcomes := make([]Outcome, len(constants))
+		for n, value := range p.LowerInput(j) {
+			outcomes[n] = p.Predicates[n].Eval(constants[n], value)
+		}
+		return p.Formula.Eval(outcomes)
 	}
-	return p.Formula.Eval(outcomes)
 }

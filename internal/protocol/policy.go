@@ -1,8 +1,6 @@
 package protocol
 
-import (
-	"fmt"
-)
+import "fmt"
 
 const (
 	// DefaultSuite is the suite of a policy that names none.

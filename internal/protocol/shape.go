@@ -76,6 +76,8 @@ func (o operator) orders() bool { return opLt <= o && o <= opGe }
 
 func (t test) takesConstant() bool { return t.Form == formConstant || t.Form == formTruth }
 
+func (t test) isSum() bool { return t.Form == formConstant && len(t.Terms) > 1 }
+
 func (t test) check() error {
 	n, minus := len(t.Terms), false
 	for _, term := range t.Terms {
@@ -153,6 +155,9 @@ func (s *Shape) Attributes() []string {
 	slices.Sort(names)
 	return slices.Compact(names)
 }
+
+// HasSum reports whether a predicate adds or subtracts attributes.
+func (s *Shape) HasSum() bool { return slices.ContainsFunc(s.tests, test.isSum) }
 
 func (s *Shape) check() error {
 	if len(s.tests) > MaxPredicates {

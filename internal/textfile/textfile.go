@@ -38,16 +38,16 @@ func Read(path, encoding string, limit int64) ([]byte, error) {
 	if int64(len(data)) > limit {
 		return nil, fmt.Errorf("%s: larger than the limit of %d bytes", path, limit)
 	}
-	return Decode(path, data, encoding)
+	return decode(path, data, encoding)
 }
 
-// Decode converts data, which errors call name.
+// decode converts data, which errors call name.
 //
 // A file that shows itself to be Unicode is read so whatever encoding says, so
 // that one option serves several files, and a file that is saved anew. For any
 // other, encoding is a name that browsers know. If it is empty, only Shift_JIS
 // with kana is recognised: one Western code page cannot be told from another.
-func Decode(name string, data []byte, encoding string) ([]byte, error) {
+func decode(name string, data []byte, encoding string) ([]byte, error) {
 	stated, err := byName(encoding)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)

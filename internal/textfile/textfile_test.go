@@ -27,7 +27,7 @@ func TestDecode(t *testing.T) {
 		{"a mark beats the option", "\xFF\xFE\xE9\x00", "shift_jis", "é"},
 		{"UTF-8 beats the option", "café", "windows-1252", "café"},
 	} {
-		if got, err := Decode("f", []byte(c.data), c.encoding); err != nil || string(got) != c.want {
+		if got, err := decode("f", []byte(c.data), c.encoding); err != nil || string(got) != c.want {
 			t.Errorf("%s: got %q, %v; want %q", c.name, got, err, c.want)
 		}
 	}
@@ -46,7 +46,7 @@ func TestDecodeRefuses(t *testing.T) {
 		{"a workbook", "PK\x03\x04", "", "f:", "workbook"},
 		{"an unknown name", "a", "klingon", "f:", "no known encoding"},
 	} {
-		_, err := Decode("f", []byte(c.data), c.encoding)
+		_, err := decode("f", []byte(c.data), c.encoding)
 		if err == nil || !strings.HasPrefix(err.Error(), c.where) || !strings.Contains(err.Error(), c.why) {
 			t.Errorf("%s: got %v, want %s … %s", c.name, err, c.where, c.why)
 		}
@@ -70,7 +70,7 @@ func FuzzDecode(f *testing.F) {
 	f.Add([]byte("\xFF\xFEa\x00\r\x00"), "")
 	f.Add([]byte("\x83\x4F\r\n"), "sjis")
 	f.Fuzz(func(t *testing.T, data []byte, encoding string) {
-		text, err := Decode("f", data, encoding)
+		text, err := decode("f", data, encoding)
 		if err == nil && (!utf8.Valid(text) || bytes.ContainsAny(text, "\r\x00")) {
 			t.Errorf("not clean: %q", text)
 		}

@@ -59,9 +59,9 @@ func (c *disputeCase) replayIdP() error {
 	return c.find(idpReplayed, x.Rounds[len(x.Rounds)-1], c.idpEvidence)
 }
 
-// checkWord is step 6: a statement that covers the exchange agrees with j. One
+// checkStatement is step 6: a statement that covers the exchange agrees with j. One
 // that does not cover it blames no one.
-func (c *disputeCase) checkWord() error {
+func (c *disputeCase) checkStatement() error {
 	if c.filing.Statement == "" && !c.filing.Unreadable {
 		return c.find(statementNone, c.dispute.Event)
 	}

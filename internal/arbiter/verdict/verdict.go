@@ -39,12 +39,12 @@ func Decide(events []event.Logged, dispute commit.Digest, ring keys.Ring) (event
 		c.checkFiling,
 		c.checkSole,
 		c.checkCompleted,
-		c.hearSP,    // 1
-		c.openSP,    // 2
-		c.replaySP,  // 3
-		c.openIdP,   // 4
-		c.replayIdP, // 5
-		c.checkWord, // 6
+		c.hearSP,         // 1
+		c.openSP,         // 2
+		c.replaySP,       // 3
+		c.openIdP,        // 4
+		c.replayIdP,      // 5
+		c.checkStatement, // 6
 	} {
 		if err := step(); errors.Is(err, errEnded) {
 			return c.verdict, nil

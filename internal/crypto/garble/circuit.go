@@ -114,7 +114,7 @@ func (b *Builder) Select(s, if0, if1 Wire) Wire { return b.Xor(if0, b.And(s, b.X
 // Build ends the circuit. The evaluator will learn these wires and no others.
 func (b *Builder) Build(outputs ...Wire) *Circuit {
 	c := &Circuit{shape: b.shape, outputs: outputs}
-	c.benches.New = func() any { return &bench{wires: make([]label, len(c.gates))} }
+	c.scratches.New = func() any { return &scratch{wires: make([]label, len(c.gates))} }
 	return c
 }
 
@@ -128,8 +128,8 @@ func (b *Builder) plain(w Wire) bool { return b.gates[w].op < opEvaluatorInput }
 // Circuit can be garbled and evaluated any number of times, concurrently.
 type Circuit struct {
 	shape
-	outputs []Wire
-	benches sync.Pool
+	outputs   []Wire
+	scratches sync.Pool
 }
 
 // GarblerInputs counts the garbler's input bits.

@@ -17,12 +17,12 @@ func (c *Circuit) Garble(table, pairs []byte, salt *Salt, random, bits []byte) {
 		len(random) != c.RandomSize() || len(bits) != c.garblerInputs {
 		panic("garble: the arguments do not fit the circuit")
 	}
-	b := c.takeBench(salt)
-	defer c.returnBench(b)
+	m := c.takeScratch(salt)
+	defer c.returnScratch(m)
 
 	delta := load(random)
 	delta.lo |= 1
-	w, row := b.wires, 0 // w holds each wire's label for 0
+	w, row := m.wires, 0 // w holds each wire's label for 0
 	for out, g := range c.gates {
 		x, y := w[g.a], w[g.b]
 		switch g.op {
@@ -42,18 +42,18 @@ func (c *Circuit) Garble(table, pairs []byte, salt *Salt, random, bits []byte) {
 		case opPlainAnd:
 			w[out] = delta.times(x.colour() & y.colour())
 		case opHalfAnd:
-			w[out] = b.garblerHalf(table, row, x, y.colour(), delta)
+			w[out] = m.garblerHalf(table, row, x, y.colour(), delta)
 			row++
 		case opAnd:
 			// With p the colour of y's label for 0, x&y is x&p ^ x&(y^p). The
 			// garbler knows p, and the evaluator sees y^p as its label's colour.
-			w[out] = b.garblerHalf(table, row, x, y.colour(), delta).xor(b.evaluatorHalf(table, row+1, x, y, delta))
+			w[out] = m.garblerHalf(table, row, x, y.colour(), delta).xor(m.evaluatorHalf(table, row+1, x, y, delta))
 			row += 2
 		}
 	}
 	for _, out := range c.outputs {
 		l0, l1 := w[out], w[out].xor(delta)
-		h0, h1 := b.hash2(l0, row, l1, row+1)
+		h0, h1 := m.hash2(l0, row, l1, row+1)
 		tag(l0, h0).store(at(table, row))
 		tag(l1, h1).store(at(table, row+1))
 		row += 2
@@ -61,16 +61,16 @@ func (c *Circuit) Garble(table, pairs []byte, salt *Salt, random, bits []byte) {
 }
 
 // garblerHalf writes the row for x AND a bit that the garbler knows.
-func (b *bench) garblerHalf(table []byte, row int, x label, bit uint64, delta label) label {
-	h0, h1 := b.hash2(x, row, x.xor(delta), row)
+func (m *scratch) garblerHalf(table []byte, row int, x label, bit uint64, delta label) label {
+	h0, h1 := m.hash2(x, row, x.xor(delta), row)
 	t := h0.xor(h1).xor(delta.times(bit))
 	t.store(at(table, row))
 	return h0.xor(t.times(x.colour()))
 }
 
 // evaluatorHalf writes the row for x AND the colour of the evaluator's label of y.
-func (b *bench) evaluatorHalf(table []byte, row int, x, y, delta label) label {
-	h0, h1 := b.hash2(y, row, y.xor(delta), row)
+func (m *scratch) evaluatorHalf(table []byte, row int, x, y, delta label) label {
+	h0, h1 := m.hash2(y, row, y.xor(delta), row)
 	h0.xor(h1).xor(x).store(at(table, row))
 	return h0.xor(h0.xor(h1).times(y.colour()))
 }
@@ -81,10 +81,10 @@ func (c *Circuit) Evaluate(table, labels []byte, salt *Salt) ([]byte, error) {
 	if len(table) != c.TableSize() || len(labels) != c.evaluatorInputs*LabelSize {
 		return nil, errors.New("the table or the labels do not fit the circuit")
 	}
-	b := c.takeBench(salt)
-	defer c.returnBench(b)
+	m := c.takeScratch(salt)
+	defer c.returnScratch(m)
 
-	w, row := b.wires, 0 // w holds the label of each wire's value
+	w, row := m.wires, 0 // w holds the label of each wire's value
 	for out, g := range c.gates {
 		x, y := w[g.a], w[g.b]
 		switch g.op {
@@ -94,10 +94,10 @@ func (c *Circuit) Evaluate(table, labels []byte, salt *Salt) ([]byte, error) {
 		case opXor:
 			w[out] = x.xor(y)
 		case opHalfAnd:
-			w[out] = b.hash(x, row).xor(load(at(table, row)).times(x.colour()))
+			w[out] = m.hash(x, row).xor(load(at(table, row)).times(x.colour()))
 			row++
 		case opAnd:
-			hx, hy := b.hash2(x, row, y, row+1)
+			hx, hy := m.hash2(x, row, y, row+1)
 			first := hx.xor(load(at(table, row)).times(x.colour()))
 			second := hy.xor(load(at(table, row+1)).xor(x).times(y.colour()))
 			w[out] = first.xor(second)
@@ -106,7 +106,7 @@ func (c *Circuit) Evaluate(table, labels []byte, salt *Salt) ([]byte, error) {
 	}
 	bits, sound := make([]byte, len(c.outputs)), uint64(1)
 	for n, out := range c.outputs {
-		h0, h1 := b.hash2(w[out], row, w[out], row+1)
+		h0, h1 := m.hash2(w[out], row, w[out], row+1)
 		is0 := tag(w[out], h0).equal(load(at(table, row)))
 		is1 := tag(w[out], h1).equal(load(at(table, row+1)))
 		bits[n], sound = byte(is1), sound&(is0^is1)

@@ -41,23 +41,23 @@ func (l label) equal(m label) uint64 {
 	return 1 ^ (diff|-diff)>>63
 }
 
-// bench is the working memory of one garbling or evaluation.
-type bench struct {
+// scratch is the working memory of one garbling or evaluation.
+type scratch struct {
 	wires  []label
 	pi     cipher.Block
 	blocks [4][LabelSize]byte // here, since whatever is passed to pi escapes to the heap
 }
 
-func (c *Circuit) takeBench(salt *Salt) *bench {
-	b := c.benches.Get().(*bench)
-	b.pi = must.Get(aes.NewCipher(salt[:]))
-	return b
+func (c *Circuit) takeScratch(salt *Salt) *scratch {
+	m := c.scratches.Get().(*scratch)
+	m.pi = must.Get(aes.NewCipher(salt[:]))
+	return m
 }
 
-func (c *Circuit) returnBench(b *bench) {
-	clear(b.wires)
-	clear(b.blocks[:])
-	c.benches.Put(b)
+func (c *Circuit) returnScratch(m *scratch) {
+	clear(m.wires)
+	clear(m.blocks[:])
+	c.scratches.Put(m)
 }
 
 // hash is the tweakable circular correlation robust function of Guo, Katz,
@@ -67,26 +67,26 @@ func (c *Circuit) returnBench(b *bench) {
 //	H(x, t) = π(π(x) ^ t) ^ π(x)
 //
 // It stays secure on labels that are not random, such as a plain wire's.
-func (b *bench) hash(x label, t int) label {
-	p, q := b.blocks[0][:], b.blocks[1][:]
+func (m *scratch) hash(x label, t int) label {
+	p, q := m.blocks[0][:], m.blocks[1][:]
 	x.store(p)
-	b.pi.Encrypt(p, p)
+	m.pi.Encrypt(p, p)
 	load(p).xor(label{lo: uint64(t)}).store(q)
-	b.pi.Encrypt(q, q)
+	m.pi.Encrypt(q, q)
 	return load(p).xor(load(q))
 }
 
 // hash2 takes two hashes side by side, which lets the processor overlap them.
-func (b *bench) hash2(x label, s int, y label, t int) (hx, hy label) {
-	px, py, qx, qy := b.blocks[0][:], b.blocks[1][:], b.blocks[2][:], b.blocks[3][:]
+func (m *scratch) hash2(x label, s int, y label, t int) (hx, hy label) {
+	px, py, qx, qy := m.blocks[0][:], m.blocks[1][:], m.blocks[2][:], m.blocks[3][:]
 	x.store(px)
 	y.store(py)
-	b.pi.Encrypt(px, px)
-	b.pi.Encrypt(py, py)
+	m.pi.Encrypt(px, px)
+	m.pi.Encrypt(py, py)
 	load(px).xor(label{lo: uint64(s)}).store(qx)
 	load(py).xor(label{lo: uint64(t)}).store(qy)
-	b.pi.Encrypt(qx, qx)
-	b.pi.Encrypt(qy, qy)
+	m.pi.Encrypt(qx, qx)
+	m.pi.Encrypt(qy, qy)
 	return load(px).xor(load(qx)), load(py).xor(load(qy))
 }
 

@@ -33,8 +33,8 @@ import (
 	"github.com/warifu-project/warifu/internal/must"
 )
 
-// ElementSize is the length of the answer, and of the offer for each choice.
-const ElementSize = 32
+// elementSize is the length of the answer, and of the offer for each choice.
+const elementSize = 32
 
 // uniformSize is how many random bytes make an unbiased scalar.
 const uniformSize = 64
@@ -53,8 +53,8 @@ func Offer(choices []byte, x secret.Key) []byte {
 // Accept answers an offer of n choices under the sender's secret s. The id
 // must be unique to the batch.
 func Accept(id, offer []byte, n int, s secret.Key) (answer []byte, _ *Sender, _ error) {
-	if len(offer) != n*ElementSize {
-		return nil, nil, fmt.Errorf("the offer has %d bytes, not %d", len(offer), n*ElementSize)
+	if len(offer) != n*elementSize {
+		return nil, nil, fmt.Errorf("the offer has %d bytes, not %d", len(offer), n*elementSize)
 	}
 	// With r tied to the batch, a secret that serves twice still gives unrelated keys.
 	r := scalars(s.Derive("ot/sender", id, offer), 1)[0]
@@ -65,7 +65,7 @@ func Accept(id, offer []byte, n int, s secret.Key) (answer []byte, _ *Sender, _ 
 	sender := &Sender{keys: make([]cipher.Block, 0, 2*n)}
 	p := ristretto255.NewIdentityElement()
 	for index := range n {
-		if _, err := p.SetCanonicalBytes(offer[index*ElementSize:][:ElementSize]); err != nil {
+		if _, err := p.SetCanonicalBytes(offer[index*elementSize:][:elementSize]); err != nil {
 			return nil, nil, fmt.Errorf("element %d of the offer is not in the group", index)
 		}
 		key0 := batch.key(index, 0, p.ScalarMult(r, p))
@@ -96,7 +96,7 @@ func Receive(id, choices []byte, x secret.Key, answer []byte) (*Receiver, error)
 }
 
 func offerOf(choices []byte, ks []*ristretto255.Scalar) []byte {
-	offer := make([]byte, 0, len(ks)*ElementSize)
+	offer := make([]byte, 0, len(ks)*elementSize)
 	p := ristretto255.NewIdentityElement()
 	for index, k := range ks {
 		// Both candidates are encoded, so that the time does not tell the choice.

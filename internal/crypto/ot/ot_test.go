@@ -22,7 +22,7 @@ var (
 
 func accept(t *testing.T, id, offer []byte, s secret.Key) ([]byte, *Sender) {
 	t.Helper()
-	answer, sender, err := Accept(id, offer, len(offer)/ElementSize, s)
+	answer, sender, err := Accept(id, offer, len(offer)/elementSize, s)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -70,7 +70,7 @@ func TestReceiverHasTheChosenPads(t *testing.T) {
 func TestNoPadRepeats(t *testing.T) {
 	two := must.Get(ristretto255.NewScalar().SetCanonicalBytes(append([]byte{2}, make([]byte, 31)...)))
 	halfC := ristretto255.NewIdentityElement().ScalarMult(ristretto255.NewScalar().Invert(two), elementC).Bytes()
-	honest, identity := Offer([]byte{0}, testX), make([]byte, ElementSize)
+	honest, identity := Offer([]byte{0}, testX), make([]byte, elementSize)
 	seen := map[string]bool{}
 	for _, offer := range [][]byte{
 		honest, slices.Concat(honest, honest), halfC, slices.Concat(identity, elementC.Bytes(), identity),
@@ -88,20 +88,20 @@ func TestNoPadRepeats(t *testing.T) {
 }
 
 func TestMalformedMessages(t *testing.T) {
-	offer, outside := Offer([]byte{0, 1}, testX), bytes.Repeat([]byte{0xff}, ElementSize)
+	offer, outside := Offer([]byte{0, 1}, testX), bytes.Repeat([]byte{0xff}, elementSize)
 	for _, c := range []struct {
 		offer []byte
 		cause string
 	}{
 		{nil, "0 bytes, not 64"},
 		{append(bytes.Clone(offer), 0), "65 bytes, not 64"},
-		{slices.Concat(offer[:ElementSize], outside), "element 1"},
+		{slices.Concat(offer[:elementSize], outside), "element 1"},
 	} {
 		if _, _, err := Accept(testID, c.offer, 2, testS); err == nil || !strings.Contains(err.Error(), c.cause) {
 			t.Errorf("offer %x: got %v, want %q", c.offer, err, c.cause)
 		}
 	}
-	for _, answer := range [][]byte{nil, offer, offer[:ElementSize-1], outside, make([]byte, ElementSize)} {
+	for _, answer := range [][]byte{nil, offer, offer[:elementSize-1], outside, make([]byte, elementSize)} {
 		if _, err := Receive(testID, testChoices, testX, answer); err == nil {
 			t.Errorf("accepted the answer %x", answer)
 		}

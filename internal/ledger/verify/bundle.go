@@ -75,21 +75,18 @@ func decodeBundle(data []byte) (*tree.Excerpt, error) {
 	if err != nil {
 		return nil, err
 	}
-	var given, plain struct {
-		fields  map[string]any
-		entries []any
-	}
-	if err := errors.Join(json.Unmarshal(data, &given.fields), json.Unmarshal(again, &plain.fields)); err != nil {
+	var given, plain map[string]any
+	if err := errors.Join(json.Unmarshal(data, &given), json.Unmarshal(again, &plain)); err != nil {
 		return nil, err
 	}
-	given.entries, _ = given.fields["entries"].([]any)
-	plain.entries, _ = plain.fields["entries"].([]any)
-	for n := range min(len(given.entries), len(plain.entries)) {
-		if !reflect.DeepEqual(given.entries[n], plain.entries[n]) {
+	givenEntries, _ := given["entries"].([]any)
+	plainEntries, _ := plain["entries"].([]any)
+	for n := range min(len(givenEntries), len(plainEntries)) {
+		if !reflect.DeepEqual(givenEntries[n], plainEntries[n]) {
 			return nil, faultf(x.Entries[n].Index, "it is not written as the ledger writes it")
 		}
 	}
-	if !reflect.DeepEqual(given.fields, plain.fields) || !plainSignatures(x.Checkpoint) {
+	if !reflect.DeepEqual(given, plain) || !plainSignatures(x.Checkpoint) {
 		return nil, errors.New("the bundle is not written as the ledger writes it")
 	}
 	return &x, nil

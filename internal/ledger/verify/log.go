@@ -116,6 +116,5 @@ func (v *verifier) checkOlder(note []byte) error {
 	case v.pinned != nil && v.pinned.Forged(note):
 		return errors.New("its signature does not verify")
 	}
-	v.Checkpoints++
 	return nil
 }

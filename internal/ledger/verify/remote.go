@@ -124,10 +124,8 @@ func (r *remote) checkStored(ctx context.Context, v *verifier, e event.Logged, h
 	return nil
 }
 
-func (*remote) checkEnd(_ context.Context, v *verifier) error {
-	v.Checkpoints = 1 // the API serves only the newest
-	return nil
-}
+// checkEnd has nothing to look at: the API serves nothing past its checkpoint.
+func (*remote) checkEnd(context.Context, *verifier) error { return nil }
 
 func (r *remote) grown(ctx context.Context, v *verifier, topic event.Topic) (bool, error) {
 	x, err := getJSON[tree.Excerpt](ctx, r.client, "/v1/topics/"+topic.String())

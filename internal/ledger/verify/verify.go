@@ -32,8 +32,8 @@ type Options struct {
 type Report struct {
 	Origin     string
 	Checkpoint tree.Checkpoint
-	// Checkpoints counts those checked; Bodies and Erased, the bodies present and rightly gone.
-	Checkpoints, Bodies, Erased  int64
+	// Bodies counts those that are present, and Erased those rightly gone.
+	Bodies, Erased               int64
 	Parties, Exchanges, Disputes int64
 }
 

@@ -3,7 +3,6 @@ package paper
 import (
 	"fmt"
 	"math/big"
-	"strings"
 
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/crypto/trapdoor"
@@ -28,9 +27,8 @@ type script struct {
 
 // CheckShape says why a shape is beyond the suite under any schema, if it is.
 func CheckShape(shape *protocol.Shape) error {
-	// A shape prints no constant, and no attribute's name holds a sign.
-	if text := shape.String(); strings.ContainsAny(text, "+-") {
-		return fmt.Errorf("%.200s has a sum of attributes, %s", text, beyond)
+	if shape.HasSum() {
+		return fmt.Errorf("%.200s has a sum of attributes, %s", shape, beyond)
 	}
 	return nil
 }

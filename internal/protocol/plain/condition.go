@@ -33,20 +33,8 @@ func (condition) Bind(p *protocol.Plan, _ []byte, i protocol.Constants, _ secret
 }
 
 func evaluator(p *protocol.Plan, i protocol.Constants) idp {
-	eval := against(p, i)
+	eval := p.Against(i)
 	return func(j protocol.Input) []byte { return []byte{byte(eval(j))} }
-}
-
-// against is Plan.Eval with the constants lowered once for the whole binding.
-func against(p *protocol.Plan, i protocol.Constants) func(protocol.Input) protocol.Outcome {
-	constants := p.LowerConstants(i)
-	return func(j protocol.Input) protocol.Outcome {
-		outcomes := make([]protocol.Outcome, len(constants))
-		for n, value := range p.LowerInput(j) {
-			outcomes[n] = p.Predicates[n].Eval(constants[n], value)
-		}
-		return p.Formula.Eval(outcomes)
-	}
 }
 
 func readOutcome(answer []byte) (protocol.Outcome, error) {

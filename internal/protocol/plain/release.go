@@ -37,7 +37,7 @@ func (release) Accept(p *protocol.Plan, _, y []byte, _ secret.Key) ([]byte, prot
 }
 
 func (release) Bind(p *protocol.Plan, _ []byte, i protocol.Constants, _ secret.Key, answer []byte) (protocol.SP, error) {
-	eval := against(p, i)
+	eval := p.Against(i)
 	return bind(answer, sp{peer: releaser(p), decide: func(answer []byte) (protocol.Outcome, error) {
 		j, err := readInput(p, answer)
 		if err != nil {

@@ -43,7 +43,7 @@ func TestSmallCasesAreSmall(t *testing.T) {
 	for seed := range 500 {
 		c := protocoltest.Cases(protocoltest.Options{Small: true}).Example(seed)
 		for _, p := range c.Plan.Predicates {
-			if p.Sum || p.Kind == protocol.KindSet || (p.N != nil && p.N.Cmp(big.NewInt(16)) > 0) {
+			if c.Plan.Shape.HasSum() || p.Kind == protocol.KindSet || (p.N != nil && p.N.Cmp(big.NewInt(16)) > 0) {
 				t.Fatalf("%v is not small in %#v", p, c)
 			}
 		}
