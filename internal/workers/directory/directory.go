@@ -8,7 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 	"strings"
 	"time"
@@ -28,6 +27,9 @@ const (
 
 // store is where the users are.
 type store interface {
+	// prepare checks that the store has the fields. No other method but close is
+	// called until it has succeeded.
+	prepare(ctx context.Context) error
 	// find reads, live, the one user who has the value in a field, which is the
 	// uid or the source of pseudonyms.
 	find(ctx context.Context, field int, value string) (Record, error)
@@ -41,53 +43,14 @@ type store interface {
 
 // Directory is safe for concurrent use.
 type Directory struct {
-	store   store
-	layout  *layout
-	undated bool
+	store    store
+	layout   *layout
+	undated  bool
+	prepared *refresher
 
 	// If both are nil, a subject is a uid.
 	index  *index
 	stored *storedIDs
-}
-
-// Open reads or reaches the directory, and checks that it has the fields. The
-// context bounds the opening only.
-func Open(ctx context.Context, c Config, fields []string, log *slog.Logger) (*Directory, error) {
-	c, err := c.withDefaults()
-	if err != nil {
-		return nil, err
-	}
-	formula, err := newFormula(c)
-	if err != nil {
-		return nil, err
-	}
-	if formula == nil {
-		c.SourceField = c.UIDField
-	}
-	d := &Directory{layout: newLayout(c.UIDField, c.SourceField, fields), undated: c.Undated}
-	switch {
-	case c.File != "":
-		d.store, err = openFile(ctx, c, d.layout, log)
-	case c.LDAPURL != "":
-		d.store, err = openLDAP(ctx, c, d.layout, log)
-	default:
-		d.store, err = openPostgres(ctx, c, d.layout)
-	}
-	if err != nil {
-		return nil, err
-	}
-	switch {
-	case formula != nil:
-		d.index = newIndex(d.store, formula)
-		err = d.index.full.await(ctx, time.Now())
-	case c.Scheme == schemeStored:
-		d.stored, err = openStored(ctx, c)
-	}
-	if err != nil {
-		d.Close()
-		return nil, err
-	}
-	return d, nil
 }
 
 // Lookup returns the current values of the user whom sp knows as subject.
@@ -97,6 +60,9 @@ func (d *Directory) Lookup(ctx context.Context, sp, subject string) (Record, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
+	if err := d.ready(ctx); err != nil {
+		return Record{}, err
+	}
 	r, err := d.resolve(ctx, sp, subject)
 	if errors.Is(err, ErrUnknown) {
 		// A directory that is being refilled, or that hides everyone from our
@@ -146,6 +112,9 @@ func (d *Directory) Pseudonym(ctx context.Context, sp, uid string) (string, erro
 	}
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
+	if err := d.ready(ctx); err != nil {
+		return "", err
+	}
 	r, err := d.store.find(ctx, uidField, uid)
 	switch {
 	case err != nil:
@@ -177,6 +146,9 @@ func (d *Directory) sourceOf(r Record) (string, error) {
 func (d *Directory) Check(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
+	if err := d.ready(ctx); err != nil {
+		return err
+	}
 	err := d.store.check(ctx)
 	if err == nil && d.stored != nil {
 		err = d.stored.check(ctx)
@@ -186,6 +158,7 @@ func (d *Directory) Check(ctx context.Context) error {
 
 // Close ends the directory's connections and background work.
 func (d *Directory) Close() {
+	d.prepared.close()
 	if d.index != nil {
 		d.index.close()
 	}

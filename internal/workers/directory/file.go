@@ -35,14 +35,15 @@ type snapshot struct {
 	err   error
 }
 
-func openFile(ctx context.Context, c Config, l *layout, log *slog.Logger) (*fileStore, error) {
+func openFile(c Config, l *layout, log *slog.Logger) (*fileStore, error) {
 	path, err := filepath.Abs(c.File)
 	if err != nil {
 		return nil, err
 	}
-	f := &fileStore{path: path, encoding: c.Encoding, layout: l, onLoad: c.OnLoad, log: log, loading: make(chan struct{}, 1)}
-	return f, f.check(ctx)
+	return &fileStore{path: path, encoding: c.Encoding, layout: l, onLoad: c.OnLoad, log: log, loading: make(chan struct{}, 1)}, nil
 }
+
+func (f *fileStore) prepare(ctx context.Context) error { return f.check(ctx) }
 
 func (f *fileStore) current(ctx context.Context) (*snapshot, error) {
 	if s, _, _ := f.unchanged(); s != nil {

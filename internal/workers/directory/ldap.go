@@ -30,12 +30,13 @@ type ldapStore struct {
 	base, filter string
 	layout       *layout
 	lag          time.Duration
+	log          *slog.Logger
 
 	undatedValues bool
 	undatedUsers  atomic.Bool // one may appear without a new timestamp
 }
 
-func openLDAP(ctx context.Context, c Config, l *layout, log *slog.Logger) (*ldapStore, error) {
+func openLDAP(c Config, l *layout, log *slog.Logger) (*ldapStore, error) {
 	if _, err := ldap.ParseDN(c.LDAPBase); err != nil || c.LDAPBase == "" {
 		return nil, errors.New("the LDAP base must be a DN, such as ou=people,dc=example,dc=org")
 	}
@@ -55,24 +56,22 @@ func openLDAP(ctx context.Context, c Config, l *layout, log *slog.Logger) (*ldap
 	if err != nil {
 		return nil, err
 	}
-	s := &ldapStore{pool: pool, base: c.LDAPBase, filter: fmt.Sprintf("%s(%s=*)", filter, l.names[uidField]), layout: l, lag: c.Lag}
+	s := &ldapStore{pool: pool, base: c.LDAPBase, filter: fmt.Sprintf("%s(%s=*)", filter, l.names[uidField]), layout: l, lag: c.Lag, log: log}
 	s.undatedUsers.Store(c.Undated || derivedAttributes.MatchString(filter))
 	s.undatedValues = s.undatedUsers.Load() || slices.ContainsFunc(l.names, derivedAttributes.MatchString)
 	if s.undatedValues && !c.Undated {
 		log.Warn("group membership changes without a timestamp, so statements will not cover earlier exchanges")
 	}
+	return s, nil
+}
 
+func (s *ldapStore) prepare(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
-	err = pool.use(ctx, func(conn *ldap.Conn) error { return checkAttributes(conn, l.names, log) })
-	if err == nil {
-		err = s.check(ctx)
+	if err := s.pool.use(ctx, func(conn *ldap.Conn) error { return checkAttributes(conn, s.layout.names, s.log) }); err != nil {
+		return err
 	}
-	if err != nil {
-		pool.close()
-		return nil, err
-	}
-	return s, nil
+	return s.check(ctx)
 }
 
 func (s *ldapStore) request(condition string, limit int, attributes ...string) *ldap.SearchRequest {

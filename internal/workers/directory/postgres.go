@@ -21,8 +21,9 @@ const modifiedColumn = "modified"
 // conditions inside it, so the indexes of its tables serve them.
 type postgresStore struct {
 	database
-	layout *layout
-	lag    time.Duration
+	layout  *layout
+	lag     time.Duration
+	undated bool
 
 	from      string
 	columns   []column // by field
@@ -36,7 +37,7 @@ type column struct {
 	category string // pg_type.typcategory
 }
 
-func openPostgres(ctx context.Context, c Config, l *layout) (*postgresStore, error) {
+func openPostgres(c Config, l *layout) (*postgresStore, error) {
 	if c.PostgresURL == "" {
 		return nil, errors.New("the directory's Postgres query needs a Postgres URL")
 	}
@@ -45,29 +46,29 @@ func openPostgres(ctx context.Context, c Config, l *layout) (*postgresStore, err
 		return nil, err
 	}
 	// On lines of its own, the query may end in a comment.
-	s := &postgresStore{database: db, layout: l, lag: c.Lag, from: " FROM (\n" + strings.TrimRight(c.PostgresQuery, "; \t\r\n") + "\n) AS users"}
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
-	if err := s.describe(ctx, c.Undated); err != nil {
-		s.close()
-		return nil, err
-	}
-	return s, nil
+	from := " FROM (\n" + strings.TrimRight(c.PostgresQuery, "; \t\r\n") + "\n) AS users"
+	return &postgresStore{database: db, layout: l, lag: c.Lag, undated: c.Undated, from: from}, nil
 }
 
-func (s *postgresStore) describe(ctx context.Context, undated bool) error {
+// prepare learns the query's columns.
+func (s *postgresStore) prepare(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	s.columns, s.modified = nil, "" // an earlier try may have broken off
 	var described []pgconn.FieldDescription
 	err := s.read(ctx, func(rows pgx.Rows) error {
 		described = slices.Clone(rows.FieldDescriptions())
 		return nil
 	}, "SELECT *"+s.from+" LIMIT 0")
-	if err != nil {
+	if _, unconnected := errors.AsType[*pgconn.ConnectError](err); unconnected {
+		return err
+	} else if err != nil {
 		return fmt.Errorf("%w (the query must be one SELECT of all users, with no parameter)", err)
 	}
 	var names []string
 	for _, d := range described {
 		names = append(names, d.Name)
-		if foldName(d.Name) == modifiedColumn && !undated {
+		if foldName(d.Name) == modifiedColumn && !s.undated {
 			if d.DataTypeOID != pgtype.TimestamptzOID {
 				return errors.New(`the query's column "modified" must be a timestamptz: say AT TIME ZONE`)
 			}

@@ -54,6 +54,26 @@ func TestLDAPConnections(t *testing.T) {
 	}
 }
 
+func TestAServerThatIsDownAtTheStartIsAnOutage(t *testing.T) {
+	people := crowd(3)
+	postgres := postgresFixture(t, people)
+	proxy := testenv.DatabaseProxy(t, string(postgres.config.PostgresURL))
+	postgres.config.PostgresURL = Secret(proxy.URL)
+	postgres.fail, postgres.mend = func() { proxy.SetDown(true) }, func() { proxy.SetDown(false) }
+	for name, f := range map[string]fixture{"ldap": ldapFixture(t, testenv.LDAP(t, asLDIF(people))), "postgres": postgres} {
+		f.fail()
+		d, misspelt, subject := open(t, pairwise(f.config), testFields...), open(t, f.config, "birthday"), subjectOf(t, "n1")
+		wantOutage(t, d, subject)
+		if _, err := d.Pseudonym(t.Context(), testSP, "user1"); err == nil || errors.Is(err, ErrUnknown) || d.Check(t.Context()) == nil {
+			t.Errorf("%s passes for being up: %v", name, err)
+		}
+		f.mend()
+		wantPerson(t, d, subject, people[1])
+		wantOutage(t, misspelt, "user1")
+		wantError(t, misspelt.Check(t.Context()), "birthday")
+	}
+}
+
 func TestLDAPServerThatNeverAnswers(t *testing.T) {
 	silent, err := net.Listen("tcp", "127.0.0.1:0")
 	testenv.Check(t, err)

@@ -17,7 +17,7 @@ type storedIDs struct {
 const activeIDs = ` FROM shibpid WHERE localEntity = $1 AND peerEntity = $2
 	AND (deactivationDate IS NULL OR deactivationDate > now())`
 
-func openStored(ctx context.Context, c Config) (*storedIDs, error) {
+func openStored(c Config) (*storedIDs, error) {
 	if c.StoredURL == "" || c.EntityID == "" {
 		return nil, fmt.Errorf("the pseudonym scheme %s needs the IdP's entityID and the URL of the database that holds shibpid", c.Scheme)
 	}
@@ -25,14 +25,7 @@ func openStored(ctx context.Context, c Config) (*storedIDs, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &storedIDs{db, c.EntityID}
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
-	if err := s.check(ctx); err != nil {
-		db.pool.Close()
-		return nil, err
-	}
-	return s, nil
+	return &storedIDs{db, c.EntityID}, nil
 }
 
 func (s *storedIDs) uid(ctx context.Context, sp, pseudonym string) (string, error) {

@@ -1,0 +1,89 @@
+package directory
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// Open reads or reaches the directory, and checks that it has the fields. The
+// context bounds the opening only.
+//
+// A server that is out of reach is an outage like any other, and is checked
+// once it answers: an IdP that did not start could give no evidence meanwhile.
+func Open(ctx context.Context, c Config, fields []string, log *slog.Logger) (*Directory, error) {
+	c, err := c.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	formula, err := newFormula(c)
+	if err != nil {
+		return nil, err
+	}
+	if formula == nil {
+		c.SourceField = c.UIDField
+	}
+	d := &Directory{layout: newLayout(c.UIDField, c.SourceField, fields), undated: c.Undated}
+	switch {
+	case c.File != "":
+		d.store, err = openFile(c, d.layout, log)
+	case c.LDAPURL != "":
+		d.store, err = openLDAP(c, d.layout, log)
+	default:
+		d.store, err = openPostgres(c, d.layout)
+	}
+	if err != nil {
+		return nil, err
+	}
+	d.prepared = newRefresher(d.prepare)
+	switch {
+	case formula != nil:
+		d.index = newIndex(d.store, formula)
+	case c.Scheme == schemeStored:
+		d.stored, err = openStored(c)
+	}
+	if err == nil {
+		err = d.ready(ctx)
+	}
+	if err != nil && ctx.Err() == nil && outOfReach(err) {
+		log.Warn("the directory is out of reach, so exchanges are refused until it answers", "error", err)
+	} else if err != nil {
+		d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+// ready fails until the directory has passed its first checks.
+func (d *Directory) ready(ctx context.Context) error { return d.prepared.await(ctx, time.Time{}) }
+
+func (d *Directory) prepare(ctx context.Context) error {
+	switch err := d.store.prepare(ctx); {
+	case err != nil:
+		return err
+	case d.index != nil:
+		return d.index.full.await(ctx, time.Now())
+	case d.stored != nil:
+		ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+		defer cancel()
+		return d.stored.check(ctx)
+	}
+	return nil
+}
+
+// outOfReach tells a server that is down from one that rejects our settings.
+func outOfReach(err error) bool {
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return e.Code == "57P03" // it is starting or stopping
+	}
+	if e, ok := errors.AsType[*net.OpError](err); ok {
+		return e.Op == "dial" || e.Op == "read" || e.Op == "write" // the others are TLS alerts
+	}
+	_, unresolved := errors.AsType[*net.DNSError](err)
+	return unresolved || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
