@@ -135,7 +135,11 @@ func (s *Schema) errLacks(name string) error {
 	if n := slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(other, name) }); n >= 0 {
 		return fmt.Errorf("the schema has no attribute %q; it has %q", name, names[n])
 	}
-	return fmt.Errorf("the schema has no attribute %q; it has %.200s", name, strings.Join(names, ", "))
+	const shown = 20
+	if len(names) > shown {
+		names = append(names[:shown], "and more")
+	}
+	return fmt.Errorf("the schema has no attribute %q; it has %s", name, strings.Join(names, ", "))
 }
 
 func checkPair(a *attribute, op operator, b *attribute) error {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -55,7 +56,7 @@ func (d *document) load(text []byte, keys ...string) fields {
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		d.syntaxError(err)
+		d.syntaxError(text, err)
 		return nil
 	}
 	top := d.fields(root.Content[0], append(keys, "version")...)
@@ -65,13 +66,22 @@ func (d *document) load(text []byte, keys ...string) fields {
 	return top
 }
 
-func (d *document) syntaxError(err error) {
-	var e *yaml.LoadError
-	if errors.As(err, &e) {
-		d.failAt(e.Mark.Line, "not valid YAML: %s; check quotes and indentation", e.Message)
+// falseSpace finds what looks like a space where YAML needs one: in the
+// indentation, or after a key.
+var falseSpace = regexp.MustCompile(`(?m)^ *\t[^\n#]*:|^(?: *|[^\n#'"]*:)[\x{a0}\x{3000}]`)
+
+func (d *document) syntaxError(text []byte, err error) {
+	e, ok := errors.AsType[*yaml.LoadError](err)
+	if !ok {
+		d.failAt(1, "not valid YAML: %w", err)
 		return
 	}
-	d.failAt(1, "not valid YAML: %w", err)
+	if at := falseSpace.FindIndex(text); at != nil {
+		if line := 1 + bytes.Count(text[:at[0]], []byte("\n")); line <= e.Mark.Line {
+			d.failAt(line, "not valid YAML: a tab, a no-break space or a wide space stands for a space; type plain spaces")
+		}
+	}
+	d.failAt(e.Mark.Line, "not valid YAML: %s; check quotes and indentation", e.Message)
 }
 
 func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Value == "" && n.Style == 0 }

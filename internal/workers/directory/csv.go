@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"errors"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -39,7 +40,7 @@ func (u *users) parseCSV(text []byte) error {
 	for {
 		cells, err := rows.Read()
 		if errors.Is(err, io.EOF) {
-			return nil
+			return u.checkLastRow()
 		}
 		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
 			return u.errorAt(h.line-1+bad.StartLine, `a stray or unclosed quote: put the whole cell in quotes, and write a quote inside it as ""`)
@@ -79,6 +80,17 @@ func (u *users) addRow(h *header, line int, cells []string) error {
 		return u.errorAt(line, "the row has no %s", u.layout.names[uidField])
 	}
 	return u.add(r)
+}
+
+// totalLabel is what a spreadsheet puts at the head of its row of sums.
+var totalLabel = regexp.MustCompile(`^(?:(?:grand|sub)?totals?|[合総小]?計|総合計|集計):?$`)
+
+// checkLastRow refuses and does not skip, since the label could be a user's uid.
+func (u *users) checkLastRow() error {
+	if n := len(u.records) - 1; n > 0 && totalLabel.MatchString(foldName(u.records[n].UID)) {
+		return u.errorAt(u.records[n].Line, "the last row looks like a total: delete it or, if it is a user, move it up")
+	}
+	return nil
 }
 
 // findHeader picks the line and the separator that name the most fields.

@@ -37,6 +37,12 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestAUserMayBeCalledTotal(t *testing.T) {
+	if got, err := readText(t, "uid,memberNumber,courses\ntotal,,\nu1,,\n"); got != "total [] []\nu1 [] []" {
+		t.Errorf("got %s, %v", got, err)
+	}
+}
+
 func TestBadFiles(t *testing.T) {
 	const head = "A title\nuid,memberNumber,courses\n"
 	for text, want := range map[string]string{
@@ -48,6 +54,8 @@ func TestBadFiles(t *testing.T) {
 		head + "private,1,\n\nPRIVATE ,2,\n":    "users:5: the same uid as on line 3",
 		head + "u1,1,\"a\nb\"\nprivate,1":       "users:5: 2 cells, but the header on line 2 has 3",
 		head + "private,3,000,\n":               "users:3: 4 cells",
+		head + "u1,1,\nGrand Total,1,\n,,\n":    "users:4: the last row looks like a total",
+		head + "u1,1,\n合計,1,":                   "users:4: the last row looks like a total",
 		head + ",private,\n":                    "users:3: the row has no uid",
 		head + "u1,1,\"private\nu2,2,\n":        "users:3: a stray or unclosed quote",
 		head + "\"private\tx\",1,\n":            "users:3: uid is not one line",
