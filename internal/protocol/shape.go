@@ -15,7 +15,8 @@ const (
 	MaxPredicates = 128
 	maxDepth      = 64
 	maxTerms      = 16
-	maxShapeBytes = 32 << 10
+	// maxShapeBytes lets a shape fit a signed event's envelope, in base64.
+	maxShapeBytes = 20 << 10
 )
 
 // Shape is the public part of a condition: its attributes and operators.
