@@ -67,7 +67,7 @@ func TestReplicasAgree(t *testing.T) {
 func TestSizes(t *testing.T) {
 	for condition, want := range map[string]int{
 		"word >= 1": 2192, "income < 1": 1872, `role == "staff"`: 288, `member == "a"`: 8336,
-		`"c1" in catalogue`: 24640, `"a" in strings`: 268432,
+		`"c1" in catalogue`: 24640, `"c1" in courses`: 512, `"a" in strings`: 268432,
 	} {
 		b := bind(planOf(testSchema, condition))
 		if got := len(b.respond(protocol.Input{}, coinsOf(0))); got != want {
