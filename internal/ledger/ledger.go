@@ -178,7 +178,7 @@ func (l *Ledger) connect(ctx context.Context) (err error) {
 	if l.primary, err = store.Open(l.config.DatabaseURL, 8); err != nil {
 		return err
 	}
-	if l.listings, err = store.Open(cmp.Or(l.config.ReplicaURL, l.config.DatabaseURL), 4); err != nil {
+	if l.listings, err = store.OpenListings(cmp.Or(l.config.ReplicaURL, l.config.DatabaseURL), 4); err != nil {
 		return fmt.Errorf("the replica: %w", err)
 	}
 	if err := l.primary.CheckSchema(ctx); err != nil {

@@ -157,12 +157,9 @@ func (h *history) testProjections(t *testing.T) {
 		if got := all(func() (ledger.Page[ledger.Exchange], error) { return h.Exchanges(t.Context(), x) }, func(e ledger.Exchange) { x.Before = e.ID }); !slices.Equal(got, exchanges) {
 			t.Fatalf("%+v: got %d exchanges, want %d", x, len(got), len(exchanges))
 		}
-		d := ledger.DisputeFilter{
-			SP: maybe(h.Rand, h.sps...), IdP: maybe(h.Rand, h.idps...), Exchange: maybe(h.Rand, pick(h.Rand, h.disputes...).Exchange),
-			Status: maybe(h.Rand, ledger.StatusOpen, ledger.StatusDecided), Verdict: maybe(h.Rand, event.Upheld), Limit: 5,
-		}
+		d := ledger.DisputeFilter{SP: maybe(h.Rand, h.sps...), IdP: maybe(h.Rand, h.idps...), Status: maybe(h.Rand, ledger.StatusOpen, ledger.StatusDecided), Limit: 5}
 		disputes := newestFirst(h.disputes, func(e ledger.Dispute) bool {
-			return is(d.SP, e.SP) && is(d.IdP, e.IdP) && is(d.Exchange, e.Exchange) && is(d.Verdict, e.Verdict) && (d.Status == "" || (d.Status == ledger.StatusOpen) == (e.Verdict == ""))
+			return is(d.SP, e.SP) && is(d.IdP, e.IdP) && (d.Status == "" || (d.Status == ledger.StatusOpen) == (e.Verdict == ""))
 		})
 		count := must(h.CountDisputes(t.Context(), d))
 		if got := all(func() (ledger.Page[ledger.Dispute], error) { return h.Disputes(t.Context(), d) }, func(e ledger.Dispute) { d.Before = e.Index }); !slices.Equal(got, disputes) || int(count) != len(got) {

@@ -23,11 +23,9 @@ const (
 
 // DisputeFilter selects the disputes that meet all of its fields that are set, newest first.
 type DisputeFilter struct {
-	ID       commit.Digest
-	Exchange event.Topic
-	SP, IdP  string
-	Status   Status
-	Verdict  event.Result
+	ID      commit.Digest
+	SP, IdP string
+	Status  Status
 	// Before is the last Index of the page before.
 	Before int64
 	Limit  int
@@ -37,13 +35,7 @@ func (f DisputeFilter) walk(reg *registry.Registry) *walk {
 	w := &walk{query: &query{}}
 	w.parties(reg, f.SP, f.IdP)
 	if !f.ID.IsZero() {
-		w.and("id = " + w.param(f.ID[:]))
-	}
-	if f.Exchange != (event.Topic{}) {
-		w.and("exchange = " + w.param(f.Exchange[:]))
-	}
-	if f.Verdict != "" {
-		equal(w, "verdict", Printable(string(f.Verdict)))
+		w.equalID("id", f.ID[:])
 	}
 	if f.Before != 0 {
 		w.and("idx < " + w.param(f.Before))
@@ -51,7 +43,7 @@ func (f DisputeFilter) walk(reg *registry.Registry) *walk {
 	switch f.Status {
 	case "":
 	case StatusOpen:
-		equal(w, "verdict", "")
+		w.equalText("verdict", "", "true")
 	case StatusDecided:
 		w.and("verdict <> ''")
 	default:
@@ -63,8 +55,10 @@ func (f DisputeFilter) walk(reg *registry.Registry) *walk {
 // Disputes lists disputes.
 func (r Reader) Disputes(ctx context.Context, reg *registry.Registry, f DisputeFilter) (Page[projection.Dispute], error) {
 	w, limit := f.walk(reg), pageLimit(f.Limit)
-	sql := `SELECT id, idx, exchange, sp, idp, origin, filed, coalesce(deadline, 'epoch'), verdict, by_default
-		FROM disputes ` + w.page("idx", "DESC", limit)
+	from, err := r.newestFirst(ctx, w, "disputes", "idx", limit)
+	if err != nil {
+		return Page[projection.Dispute]{}, err
+	}
 	items, err := collect(ctx, r, func(row pgx.CollectableRow) (d projection.Dispute, err error) {
 		var sp, idp int64
 		var filed, deadline time.Time
@@ -73,7 +67,7 @@ func (r Reader) Disputes(ctx context.Context, reg *registry.Registry, f DisputeF
 			d.SP, d.IdP, err = entities(reg, sp, idp)
 		}
 		return d, err
-	}, sql, w.planned()...)
+	}, `SELECT id, idx, exchange, sp, idp, origin, filed, coalesce(deadline, 'epoch'), verdict, by_default `+from, w.args...)
 	return cut(items, limit), err
 }
 
@@ -81,7 +75,7 @@ func (r Reader) Disputes(ctx context.Context, reg *registry.Registry, f DisputeF
 func (r Reader) CountDisputes(ctx context.Context, reg *registry.Registry, f DisputeFilter) (count int64, err error) {
 	w := f.walk(reg)
 	sql := `SELECT count(*) FROM disputes ` + w.where()
-	err = r.q.QueryRow(ctx, sql, w.planned()...).Scan(&count)
+	err = r.q.QueryRow(ctx, sql, w.args...).Scan(&count)
 	return count, err
 }
 

@@ -84,42 +84,48 @@ func (r Reader) Events(ctx context.Context, reg *registry.Registry, f EventFilte
 		direction = "ASC"
 	}
 	var walks []string
+	bounds, rows := []string{"idx >= " + q.param(low), "idx < " + q.param(high)}, " LIMIT "+q.param(limit+1)
 	for _, b := range []branch{{false, false}, {false, true}, {true, false}, {true, true}} {
 		if branches[b] == nil {
 			continue
 		}
-		w := &walk{query: &q, conditions: []string{"idx >= " + q.param(low), "idx < " + q.param(high)}}
-		table, kinds := f.narrow(w, reg, b.scoped), q.param(branches[b])+"::text[]"
-		if b.rare {
-			w.and("kind = k AND " + isRare)
-			walks = append(walks, fmt.Sprintf("(SELECT idx FROM unnest(%s) k, LATERAL (SELECT idx FROM %s %s) w)", kinds, table, w.page("idx", direction, limit)))
-		} else {
-			w.and("kind = ANY (" + kinds + ")")
-			walks = append(walks, fmt.Sprintf("(SELECT idx FROM %s %s)", table, w.page("idx", direction, limit)))
+		w := &walk{query: &q, conditions: slices.Clone(bounds)}
+		sp, idp := f.parties(w, b.scoped)
+		w.parties(reg, sp, idp)
+		table, kinds := "events", q.param(branches[b])+"::text[]"
+		if f.Topic != (event.Topic{}) {
+			// OFFSET keeps the planner from trading the topic's index for the order's.
+			table = "(SELECT idx, kind, sp, idp FROM events WHERE topic = " + q.param(f.Topic[:]) + " OFFSET 0) t"
 		}
+		if b.rare && f.Topic == (event.Topic{}) {
+			w.keys = append(w.keys, key{"kind", "k", isRare})
+			walks = append(walks, fmt.Sprintf("(SELECT idx FROM unnest(%s) k, LATERAL (SELECT idx FROM events %s) w)", kinds, w.ordered("idx", direction)+rows))
+			continue
+		}
+		w.and("kind = ANY (" + kinds + ")")
+		if sp != "" {
+			w.and("sp <> 0") // the predicate of its index
+		}
+		if idp != "" {
+			w.and("idp <> 0")
+		}
+		walks = append(walks, fmt.Sprintf("(SELECT idx FROM %s %s)", table, w.ordered("idx", direction)+rows))
 	}
 	sql := fmt.Sprintf(`SELECT idx, at, envelope, %s FROM events e
-		WHERE idx = ANY (ARRAY(SELECT idx FROM (%s) walks ORDER BY idx %s LIMIT %d)) ORDER BY idx %[3]s`,
-		bodyColumn(f.Bodies), strings.Join(walks, " UNION ALL "), direction, limit+1)
-	if f.Topic != (event.Topic{}) { // then one plan suits all values, and planning costs more than reading
-		return r.entries(ctx, limit, maxPageBytes, sql, q.args...)
-	}
-	return r.entries(ctx, limit, maxPageBytes, sql, q.planned()...)
+		WHERE idx = ANY (ARRAY(SELECT idx FROM (%s) walks ORDER BY idx %s %s)) ORDER BY idx %[3]s`,
+		bodyColumn(f.Bodies), strings.Join(walks, " UNION ALL "), direction, rows)
+	return r.entries(ctx, limit, maxPageBytes, sql, q.args...)
 }
 
-// narrow keeps a walk to the filter's parties, and returns the table to walk.
-func (f EventFilter) narrow(w *walk, reg *registry.Registry, scoped bool) string {
-	sp, idp := f.SP, f.IdP
+// parties returns the parties to keep a walk to, and ends it if the filter's are not the scope's.
+func (f EventFilter) parties(w *walk, scoped bool) (sp, idp string) {
+	sp, idp = f.SP, f.IdP
 	if s := f.Within; scoped {
 		if sp, idp = cmp.Or(sp, s.SP), cmp.Or(idp, s.IdP); cmp.Or(s.SP, sp) != sp || cmp.Or(s.IdP, idp) != idp {
 			w.and("false")
 		}
 	}
-	if w.parties(reg, sp, idp); f.Topic == (event.Topic{}) {
-		return "events"
-	}
-	// OFFSET keeps the planner from trading the topic's index for the order's.
-	return "(SELECT idx, kind, sp, idp FROM events WHERE topic = " + w.param(f.Topic[:]) + " OFFSET 0) t"
+	return sp, idp
 }
 
 func bodyColumn(wanted bool) string {

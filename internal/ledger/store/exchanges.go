@@ -32,15 +32,17 @@ func (f ExchangeFilter) walk(reg *registry.Registry) *walk {
 			w.and(condition + w.param(topic[:]))
 		}
 	}
-	bound(f.ID != event.Topic{}, "id = ", f.ID)
 	bound(f.Before != event.Topic{}, "id < ", f.Before)
 	bound(!f.Since.IsZero(), "id >= ", event.FirstTopic(f.Since))
 	bound(!f.Until.IsZero(), "id < ", event.FirstTopic(f.Until))
+	if f.ID != (event.Topic{}) {
+		w.equalID("id", f.ID[:])
+	}
 	if f.Policy != "" {
-		equal(w, "policy", Printable(f.Policy))
+		w.equalText("policy", f.Policy, "policy <> ''")
 	}
 	if f.Outcome != "" {
-		equal(w, "outcome", Printable(string(f.Outcome)))
+		w.equalText("outcome", string(f.Outcome), "outcome <> ''")
 	}
 	return w
 }
@@ -48,14 +50,17 @@ func (f ExchangeFilter) walk(reg *registry.Registry) *walk {
 // Exchanges lists exchanges.
 func (r Reader) Exchanges(ctx context.Context, reg *registry.Registry, f ExchangeFilter) (Page[projection.Exchange], error) {
 	w, limit := f.walk(reg), pageLimit(f.Limit)
-	sql := `SELECT id, sp, idp, suite, policy, outcome, failure, contradicted FROM exchanges ` + w.page("id", "DESC", limit)
+	from, err := r.newestFirst(ctx, w, "exchanges", "id", limit)
+	if err != nil {
+		return Page[projection.Exchange]{}, err
+	}
 	items, err := collect(ctx, r, func(row pgx.CollectableRow) (x projection.Exchange, err error) {
 		var sp, idp int64
 		if err = row.Scan(fixed(x.ID[:]), &sp, &idp, &x.Suite, &x.Policy, &x.Outcome, &x.Failure, &x.Contradicted); err == nil {
 			x.SP, x.IdP, err = entities(reg, sp, idp)
 		}
 		return x, err
-	}, sql, w.planned()...)
+	}, `SELECT id, sp, idp, suite, policy, outcome, failure, contradicted `+from, w.args...)
 	return cut(items, limit), err
 }
 
@@ -93,7 +98,7 @@ func (r Reader) Decisions(ctx context.Context, reg *registry.Registry, p Period)
 	sql := fmt.Sprintf(`
 		SELECT (('x' || encode(substring(id FOR 6), 'hex'))::bit(48)::bigint - %s) / %s, outcome, count(*)
 		FROM exchanges %s AND outcome <> '' GROUP BY 1, 2`, w.param(p.Since.UnixMilli()), w.param(p.Bucket.Milliseconds()), w.where())
-	rows, err := r.q.Query(ctx, sql, w.planned()...)
+	rows, err := r.q.Query(ctx, sql, w.args...)
 	if err != nil {
 		return nil, err
 	}

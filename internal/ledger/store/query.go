@@ -1,11 +1,11 @@
 package store
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
-
-	"github.com/jackc/pgx/v5"
 
 	"github.com/warifu-project/warifu/internal/ledger/registry"
 )
@@ -44,56 +44,91 @@ func (q *query) param(value any) string {
 	return "$" + strconv.Itoa(len(q.args))
 }
 
-// planned has the server plan for these very values: the best index for a
-// busy party is not the best for a quiet one.
-func (q *query) planned() []any { return append([]any{pgx.QueryExecModeCacheDescribe}, q.args...) }
-
 // walk is the conditions of one walk along an index.
 type walk struct {
 	*query
+	// keys are the conditions with which some index begins. The first leads.
+	keys       []key
 	conditions []string
-	// lead is the column with which the index should begin.
-	lead string
 }
+
+// key says that a column has a value, which is SQL. Also is what else that
+// column's index must be told: its predicate, or its second column.
+type key struct{ column, value, also string }
 
 func (w *walk) and(condition string) { w.conditions = append(w.conditions, condition) }
 
-// equal adds a condition on an indexed column. The first leads: it is written
-// as a list of one and joins the order, which only its own index can then give.
-// Left to itself the planner walks the primary key for any common value, and
-// that is a long way to a party or a policy that was common years ago.
-func equal[T int64 | string](w *walk, column string, value T) {
-	if w.lead != "" {
-		w.and(column + " = " + w.param(value))
-		return
-	}
-	w.lead = column
-	w.and(column + " = ANY (" + w.param([]T{value}) + ")")
+func (w *walk) equalID(column string, id []byte) {
+	w.keys = append(w.keys, key{column, w.param(id) + "::bytea", "true"})
+}
+
+func (w *walk) equalText(column, text, also string) {
+	w.keys = append(w.keys, key{column, w.param(Printable(text)) + "::text", also})
 }
 
 // parties keeps the walk to an SP and an IdP, either of which may be empty.
 func (w *walk) parties(r *registry.Registry, sp, idp string) {
-	for _, p := range [][2]string{{"sp", sp}, {"idp", idp}} {
-		switch number := Number(r, p[1]); {
-		case p[1] == "":
-		case number == 0:
-			w.and("false")
-		default:
-			equal(w, p[0], number)
+	number := func(entity string) string {
+		n := Number(r, entity)
+		if n == 0 {
+			n = -1 // matches nothing
 		}
+		return w.param(n) + "::bigint"
+	}
+	switch {
+	case sp != "" && idp != "":
+		w.keys = append(w.keys, key{"sp", number(sp), "idp = " + number(idp)})
+	case sp != "":
+		w.keys = append(w.keys, key{"sp", number(sp), "true"})
+	case idp != "":
+		w.keys = append(w.keys, key{"idp", number(idp), "true"})
 	}
 }
 
+// where writes the leading key as a list of one. It can then join the order,
+// which only its own index gives. Left to itself the planner walks the primary
+// key for any common value, and that is a long way to a party or a policy that
+// was common years ago.
 func (w *walk) where() string {
-	return "WHERE " + strings.Join(append([]string{"true"}, w.conditions...), " AND ")
+	conditions := append([]string{"true"}, w.conditions...)
+	for n, k := range w.keys {
+		if n == 0 {
+			k.value = "ANY (ARRAY[" + k.value + "])"
+		}
+		conditions = append(conditions, k.column+" = "+k.value, k.also)
+	}
+	return "WHERE " + strings.Join(conditions, " AND ")
 }
 
-// page ends a query for one row more than the limit, in the order of a column.
-func (w *walk) page(column, direction string, limit int) string {
-	if w.lead != "" {
-		column = w.lead + " " + direction + ", " + column
+// ordered is where, in the order of a column.
+func (w *walk) ordered(column, direction string) string {
+	if len(w.keys) > 0 {
+		column = w.keys[0].column + " " + direction + ", " + column
 	}
-	return w.where() + " ORDER BY " + column + " " + direction + " LIMIT " + strconv.Itoa(limit+1)
+	return w.where() + " ORDER BY " + column + " " + direction
+}
+
+// probeDepth is how many rows of each key show how sparse it is.
+const probeDepth = 200
+
+// newestFirst ends a query on a table for one row more than the limit. Of
+// several keys it leads with the one whose next rows reach furthest back, since
+// that has the fewest to pass over.
+func (r Reader) newestFirst(ctx context.Context, w *walk, table, column string, limit int) (string, error) {
+	if len(w.keys) > 1 {
+		probes := make([]string, len(w.keys))
+		for n := range w.keys {
+			alone := walk{keys: w.keys[n : n+1], conditions: w.conditions}
+			probes[n] = fmt.Sprintf("(%d, (SELECT %s FROM %s %s OFFSET %d LIMIT 1))", n, column, table, alone.ordered(column, "DESC"), probeDepth)
+		}
+		var n int
+		sql := "SELECT n FROM (VALUES " + strings.Join(probes, ", ") + ") p (n, reach) ORDER BY reach NULLS FIRST LIMIT 1"
+		if err := r.q.QueryRow(ctx, sql, w.args...).Scan(&n); err != nil {
+			return "", err
+		}
+		w.keys[0], w.keys[n] = w.keys[n], w.keys[0]
+	}
+	return "FROM " + table + " " + w.ordered(column, "DESC") + " LIMIT " + w.param(limit+1), nil
 }
 
 // Number is how the tables name an SP or an IdP. It is 0 for none, which is

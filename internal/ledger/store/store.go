@@ -16,11 +16,13 @@ import (
 	"github.com/warifu-project/warifu/migrations"
 )
 
-// Every query here has an index, but a plan that is cached while a table is
-// small would go on scanning it. A process that freezes must not keep the
-// lock, and a commit must be on disk whatever the server's default.
+// Every query here is written for one index. Where its statistics lag behind
+// the log, the server would rather scan or sort what it takes for a few rows.
+// A process that freezes must not keep the lock, and a commit must be on disk
+// whatever the server's default.
 const sessionSettings = `
-	SET search_path = public; SET enable_seqscan = off; SET jit = off;
+	SET search_path = public; SET jit = off;
+	SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off;
 	SET statement_timeout = '30s'; SET idle_in_transaction_session_timeout = '10s';
 	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`
 
@@ -39,8 +41,15 @@ type DB struct {
 }
 
 // Open makes a pool of at most conns connections, unless the URL has its own
-// pool_max_conns. It connects when first used.
-func Open(url string, conns int32) (*DB, error) {
+// pool_max_conns. It connects when first used, and plans each query once:
+// planning costs more than the reading of a feed or a topic.
+func Open(url string, conns int32) (*DB, error) { return open(url, conns, "force_generic_plan") }
+
+// OpenListings is Open for filters that people choose. Each call is planned for
+// its values, which matters where two indexes could serve it.
+func OpenListings(url string, conns int32) (*DB, error) { return open(url, conns, "force_custom_plan") }
+
+func open(url string, conns int32, planning string) (*DB, error) {
 	config, err := parseURL(url)
 	if err != nil {
 		return nil, err
@@ -49,7 +58,7 @@ func Open(url string, conns int32) (*DB, error) {
 		config.MaxConns = conns
 	}
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
-		_, err := conn.Exec(ctx, sessionSettings)
+		_, err := conn.Exec(ctx, "SET plan_cache_mode = "+planning+";"+sessionSettings)
 		return err
 	}
 	pool, err := pgxpool.NewWithConfig(context.Background(), config)

@@ -57,8 +57,7 @@ func (db *DB) Begin(ctx context.Context, topics []event.Topic) (*Tx, error) {
 	b.Queue(`SELECT pg_advisory_xact_lock($1)`, writeLock)
 	b.Queue(selectTip).QueryRow(tx.Tip.scan)
 	if len(topics) > 0 {
-		// As a subquery the array's length is hidden, so the server settles on one plan.
-		b.Queue(`SELECT idx, at, topic, envelope FROM events WHERE topic = ANY ((SELECT $1::bytea[])::bytea[])`, topicBytes(topics)).Query(func(rows pgx.Rows) (err error) {
+		b.Queue(`SELECT idx, at, topic, envelope FROM events WHERE topic = ANY ($1)`, topicBytes(topics)).Query(func(rows pgx.Rows) (err error) {
 			tx.Leaves, err = pgx.CollectRows(rows, scanLeaf)
 			return err
 		})
