@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/warifu-project/warifu/internal/dev"
+	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
@@ -15,9 +16,7 @@ import (
 func TestMain(m *testing.M) { testenv.Main(m) }
 
 func TestShopLetsInAdultsOnly(t *testing.T) {
-	f, err := dev.Start(t.Context(), dev.Options{Dir: t.TempDir(), Log: testenv.Logger(t)})
-	testenv.Check(t, err)
-	defer f.Close()
+	f := devtest.Start(t, dev.Options{})
 	defer http.DefaultClient.CloseIdleConnections()
 	handler, err := shop(filepath.Join(f.Dir(), "dev.json"))
 	testenv.Check(t, err)

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/api"
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 const replaySteps = 6

@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/warifu-project/warifu/api"
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 // lane is a party's lifeline, by its distance from the left in per cent.

@@ -4,9 +4,9 @@ import (
 	"cmp"
 
 	"github.com/warifu-project/warifu/api"
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/desk"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 // latest is how many rows of a list the overview shows.

@@ -13,12 +13,12 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/api"
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/desk"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/rest"
 	"github.com/warifu-project/warifu/internal/testenv"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 func TestEveryKeyHasAText(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/warifu-project/warifu/internal/console/page"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 // reference is an OpenAPI document, arranged for reading.

@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/receipt"
 	"github.com/warifu-project/warifu/internal/web"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 const sessionLifetime = 8 * time.Hour

@@ -1,7 +1,6 @@
 package console_test
 
 import (
-	"cmp"
 	"html"
 	"io"
 	"net/http"
@@ -13,9 +12,9 @@ import (
 
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
+	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/testenv"
-	"github.com/warifu-project/warifu/internal/workers/sp"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }
@@ -29,12 +28,8 @@ type site struct {
 
 func start(t *testing.T, o dev.Options) site {
 	t.Helper()
-	o.Dir, o.PostgresURL, o.Log, o.Deadline = t.TempDir(), testenv.Database(t), cmp.Or(o.Log, testenv.Logger(t)), time.Hour
-	o.SP = func(c *sp.Config) { c.Timeout = 20 * time.Second }
-	f, err := dev.Start(t.Context(), o)
-	testenv.Check(t, err)
-	t.Cleanup(func() { testenv.Check(t, f.Close()) })
-	return site{f, t, http.Header{}}
+	o.Deadline = time.Hour
+	return site{devtest.Start(t, o), t, http.Header{}}
 }
 
 func (s site) with(name, value string) site {

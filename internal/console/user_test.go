@@ -66,7 +66,7 @@ func TestAReceiptStaysSecret(t *testing.T) {
 }
 
 func TestWhatTheUserIsTold(t *testing.T) {
-	policies, text := filepath.Join(t.TempDir(), "policies.yaml"), "policies:\n"
+	text := "policies:\n"
 	sights := map[string]string{
 		"garbled": "Not what they were compared with", "paper": "any value that had to match exactly",
 		"condition": "The service's whole condition", "release": "The details that it asked about, in full.",
@@ -74,8 +74,7 @@ func TestWhatTheUserIsTold(t *testing.T) {
 	for suite := range sights {
 		text += fmt.Sprintf("  %s-B4: {suite: %[1]s, condition: 'year >= \"B4\"'}\n", suite)
 	}
-	testenv.Check(t, os.WriteFile(policies, []byte(text), 0o600))
-	s := start(t, dev.Options{Policies: policies})
+	s := start(t, dev.Options{Policies: testenv.File(t, "policies.yaml", text)})
 	for suite, sight := range sights {
 		_, path := s.decide(suite+"-B4", "u2")
 		s.get(path).is(http.StatusOK, sight)

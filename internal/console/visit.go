@@ -9,10 +9,10 @@ import (
 	"unicode/utf8"
 
 	"github.com/warifu-project/warifu/api"
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/desk"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/web"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 // maxShortForm bounds every form but the dispute's, in bytes.
@@ -54,6 +54,9 @@ func (v *visit) run(h handler) {
 
 func (v *visit) show(p page.Page) {
 	p.Language, p.Account = v.language, v.account()
+	if v.language != "" {
+		p.Switch = page.Language.Query
+	}
 	p.Wide = p.Wide || p.Account != nil
 	v.console.pages.Write(v.w, p)
 }

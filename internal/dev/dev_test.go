@@ -9,20 +9,12 @@ import (
 
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
+	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }
-
-func start(t *testing.T, o dev.Options) *dev.Federation {
-	t.Helper()
-	o.Log = testenv.Logger(t)
-	f, err := dev.Start(t.Context(), o)
-	testenv.Check(t, err)
-	t.Cleanup(func() { testenv.Check(t, f.Close()) })
-	return f
-}
 
 func decide(t *testing.T, f *dev.Federation, policy, uid string) api.Decision {
 	t.Helper()
@@ -43,7 +35,7 @@ func dispute(t *testing.T, f *dev.Federation, d api.Decision, statement string) 
 
 func TestExamplesAcrossARestart(t *testing.T) {
 	dir := t.TempDir()
-	f := start(t, dev.Options{Dir: dir})
+	f := devtest.Start(t, dev.Options{Dir: dir})
 	expected, err := os.ReadFile("../../examples/expected.tsv")
 	testenv.Check(t, err)
 	for line := range strings.Lines(string(expected)) {
@@ -67,7 +59,7 @@ func TestExamplesAcrossARestart(t *testing.T) {
 	testenv.Check(t, err)
 	testenv.Check(t, f.Close())
 
-	again := start(t, dev.Options{Dir: dir})
+	again := devtest.Start(t, dev.Options{Dir: dir})
 	if after, err := again.Ledger().Latest(t.Context()); err != nil || after.Size != before.Size {
 		t.Errorf("a restart took the log from %d to %d entries (%v)", before.Size, after.Size, err)
 	}
@@ -80,7 +72,7 @@ func TestExamplesAcrossARestart(t *testing.T) {
 }
 
 func TestRolesAndCheatsComeAndGo(t *testing.T) {
-	f := start(t, dev.Options{Dir: t.TempDir(), PostgresURL: testenv.Database(t), NATSURL: testenv.NATS(t)})
+	f := devtest.Start(t, dev.Options{Dir: t.TempDir(), PostgresURL: testenv.Database(t), NATSURL: testenv.NATS(t)})
 	for _, step := range []struct {
 		cheat   string
 		outcome api.Outcome
@@ -109,8 +101,7 @@ func TestRolesAndCheatsComeAndGo(t *testing.T) {
 }
 
 func TestBadInputStartsNoServer(t *testing.T) {
-	policies := filepath.Join(t.TempDir(), "p.yaml")
-	testenv.Check(t, os.WriteFile(policies, []byte("policies:\n  tall: {condition: 'height > 1'}\n"), 0o600))
+	policies := testenv.File(t, "p.yaml", "policies:\n  tall: {condition: 'height > 1'}\n")
 	for want, o := range map[string]dev.Options{
 		`p.yaml:2: policy "tall"`: {Policies: policies},
 		"there is no cheat":       {Cheat: "sp-rude"},

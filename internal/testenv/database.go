@@ -34,11 +34,7 @@ type sharedPostgres struct {
 // WARIFU_TEST_POSTGRES_URL names a server to use in place of a private one.
 func Database(t testing.TB) string {
 	t.Helper()
-	if !shared.managed {
-		t.Fatal("testenv.Database needs: func TestMain(m *testing.M) { testenv.Main(m) }")
-	}
-	shared.once.Do(func() { shared.err = shared.start() })
-	Check(t, shared.err)
+	shared.need(t)
 	u, err := url.Parse(shared.url)
 	if err != nil || u.Scheme == "" {
 		t.Fatal("WARIFU_TEST_POSTGRES_URL is not a postgres:// URL")
@@ -48,6 +44,15 @@ func Database(t testing.TB) string {
 	t.Cleanup(func() { Check(t, shared.exec("DROP DATABASE "+name+" WITH (FORCE)")) })
 	u.Path = "/" + name
 	return u.String()
+}
+
+func (s *sharedPostgres) need(t testing.TB) {
+	t.Helper()
+	if !s.managed {
+		t.Fatal("testenv's PostgreSQL needs: func TestMain(m *testing.M) { testenv.Main(m) }")
+	}
+	s.once.Do(func() { s.err = s.start() })
+	Check(t, s.err)
 }
 
 func (s *sharedPostgres) start() (err error) {
@@ -87,8 +92,7 @@ func (s *sharedPostgres) exec(statement string) error {
 // PostgresProgram returns the path of pg_dump, psql or the like, to go with Database.
 func PostgresProgram(t testing.TB, name string) string {
 	t.Helper()
-	shared.once.Do(func() { shared.err = shared.start() })
-	Check(t, shared.err)
+	shared.need(t)
 	if shared.server == nil {
 		return Program(t, name)
 	}

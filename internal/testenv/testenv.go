@@ -59,6 +59,14 @@ func Check(t testing.TB, err error) {
 	}
 }
 
+// File writes a file in a folder of its own, and returns its path.
+func File(t testing.TB, name, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	Check(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
 // Program returns the path of the first of the names that is installed. If
 // none is, the test is skipped, or fails when CI=true.
 func Program(t testing.TB, names ...string) string {

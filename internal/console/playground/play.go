@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"github.com/warifu-project/warifu/api"
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/receipt"
 	"github.com/warifu-project/warifu/internal/web"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 // maxUsers is how many users are offered. Any other can be typed in.

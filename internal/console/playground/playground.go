@@ -14,9 +14,9 @@ import (
 	"strings"
 
 	"github.com/warifu-project/warifu/api"
-	"github.com/warifu-project/warifu/internal/console/page"
 	"github.com/warifu-project/warifu/internal/inputs"
 	"github.com/warifu-project/warifu/internal/web"
+	"github.com/warifu-project/warifu/internal/web/page"
 )
 
 // Path is the playground's, beside the console.

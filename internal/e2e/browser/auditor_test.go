@@ -110,7 +110,7 @@ func TestMarkupStaysText(t *testing.T) {
 	name, policy, signer := "SP"+markup+strings.Repeat("W", 150), `"><img/src=x/onerror=alert(5)>`, "urn:<img/src=x/onerror=alert(3)>"
 	quoted, err := json.Marshal(policy)
 	testenv.Check(t, err)
-	f := start(t, dev.Options{Policies: writeFile(t, "policies.yaml", "policies: {"+string(quoted)+": {condition: 'age >= 20'}}")})
+	f := start(t, dev.Options{Policies: testenv.File(t, "policies.yaml", "policies: {"+string(quoted)+": {condition: 'age >= 20'}}")})
 	operator, err := f.Join(t.Context(), event.RoleOperator)
 	testenv.Check(t, err)
 	defer operator.Close()

@@ -3,15 +3,13 @@ package browser
 import (
 	"cmp"
 	"net/http"
-	"os"
-	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
+	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/testenv"
-	"github.com/warifu-project/warifu/internal/workers/sp"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }
@@ -24,13 +22,8 @@ type federation struct {
 
 func start(t *testing.T, o dev.Options) federation {
 	t.Helper()
-	// A busy machine must not make a verdict by default, or fail an exchange.
-	o.Dir, o.PostgresURL, o.Log, o.Deadline = t.TempDir(), testenv.Database(t), testenv.Logger(t), cmp.Or(o.Deadline, time.Hour)
-	o.SP = func(c *sp.Config) { c.Timeout = 20 * time.Second }
-	f, err := dev.Start(t.Context(), o)
-	testenv.Check(t, err)
-	t.Cleanup(func() { testenv.Check(t, f.Close()) })
-	return federation{f, t}
+	o.Deadline = cmp.Or(o.Deadline, time.Hour) // a busy machine must not make a verdict by default
+	return federation{devtest.Start(t, o), t}
 }
 
 func (f federation) decide(policy, uid string) api.Decision {
@@ -59,12 +52,6 @@ func (f federation) statement(uid string) string {
 	s, err := api.Client{URL: f.IdPURL, Token: f.IdPToken}.Statement(f.t.Context(), f.SPEntityID, uid, "")
 	testenv.Check(f.t, err)
 	return s.Statement
-}
-
-func writeFile(t *testing.T, name, text string) string {
-	path := filepath.Join(t.TempDir(), name)
-	testenv.Check(t, os.WriteFile(path, []byte(text), 0o600))
-	return path
 }
 
 func (b *tab) signIn(status int, token string) {

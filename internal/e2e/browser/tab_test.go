@@ -1,4 +1,4 @@
-// Package browser drives the console in headless Chromium, against a whole
+// Package browser drives the pages in headless Chromium, against a whole
 // federation. If WARIFU_SCREENSHOTS names a folder, it saves every page there.
 package browser
 
@@ -40,8 +40,15 @@ type tab struct {
 
 func newTab(t *testing.T, language string) *tab {
 	t.Helper()
+	program := testenv.Program(t, "chromium", "chromium-browser", "google-chrome")
+	// Chromium leaves its socket's folder behind, and t.TempDir is too long for a socket.
+	scratch, err := os.MkdirTemp("", "warifu-chromium-")
+	testenv.Check(t, err)
+	t.Cleanup(func() {
+		testenv.Eventually(t, "Chromium lets go of its folder", func() bool { return os.RemoveAll(scratch) == nil })
+	})
 	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
-		chromedp.ExecPath(testenv.Program(t, "chromium", "chromium-browser", "google-chrome")), chromedp.DisableGPU,
+		chromedp.ExecPath(program), chromedp.Env("TMPDIR="+scratch), chromedp.UserDataDir(scratch), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP "+otherName+" 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("accept-lang", language), chromedp.Flag("hide-scrollbars", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0))

@@ -66,12 +66,12 @@ func TestAStatementCatchesTheIdPInJapanese(t *testing.T) {
 
 	b.follow("#back")
 	b.fill("#reason", "成人しています。")
-	b.do(chromedp.SetUploadFiles(chromedp.CSS("#file"), []string{writeFile(t, "card.jpg", strings.Repeat("\xff\xd8", 2<<20))}))
+	b.do(chromedp.SetUploadFiles(chromedp.CSS("#file"), []string{testenv.File(t, "card.jpg", strings.Repeat("\xff\xd8", 2<<20))}))
 	b.load(http.StatusUnprocessableEntity, click("#submit"))
 	b.wantTexts("#reason", "成人しています。")
 	b.inspect("receipt-refused-ja")
 
-	b.do(chromedp.SetUploadFiles(chromedp.CSS("#file"), []string{writeFile(t, "statement.txt", f.statement("u1"))}))
+	b.do(chromedp.SetUploadFiles(chromedp.CSS("#file"), []string{testenv.File(t, "statement.txt", f.statement("u1"))}))
 	b.follow("#submit")
 	b.await("所属機関に非があります")
 	b.wantTexts(".steps .state", append(slices.Repeat([]string{"問題なし"}, 5), "問題あり")...)

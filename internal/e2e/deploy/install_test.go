@@ -45,7 +45,7 @@ func TestInstall(t *testing.T) {
 		if out := run(binary, "version"); !strings.Contains(out, version) {
 			t.Errorf("%s is %s, want %s", binary, out, version)
 		}
-		if out := run(binary, "demo"); !strings.Contains(out, "sp_at_fault") {
+		if out := run(binary, "demo", "--dir", t.TempDir()); !strings.Contains(out, "sp_at_fault") {
 			t.Errorf("the demo of %s came to no verdict:\n%s", binary, out)
 		}
 	}

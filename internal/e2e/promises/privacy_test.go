@@ -72,8 +72,8 @@ func TestNoSecretIsInTheDatabaseOnTheBrokerOrInALog(t *testing.T) {
 	var logs, traffic capture
 	w := start(t, dev.Options{
 		Log:      slog.New(slog.NewTextHandler(&logs, &slog.HandlerOptions{Level: slog.LevelDebug})),
-		Schema:   writeFile(t, "schema.yaml", "attributes: {word: {type: string}, age: {type: age, max: 40}, score: {type: int}}"),
-		Users:    writeFile(t, "users.csv", "uid,word,age,score\n"+subject+","+value+",2004-06-17,unreadable-ocelot\n"),
+		Schema:   testenv.File(t, "schema.yaml", "attributes: {word: {type: string}, age: {type: age, max: 40}, score: {type: int}}"),
+		Users:    testenv.File(t, "users.csv", "uid,word,age,score\n"+subject+","+value+",2004-06-17,unreadable-ocelot\n"),
 		Policies: inEverySuite(t, `word == "`+constant+`" && age >= 20`),
 	})
 	conn := w.broker()

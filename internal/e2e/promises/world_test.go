@@ -7,21 +7,19 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/dev"
+	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/member"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/record"
 	"github.com/warifu-project/warifu/internal/testenv"
-	"github.com/warifu-project/warifu/internal/workers/sp"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }
@@ -37,22 +35,7 @@ type world struct {
 
 func start(t *testing.T, o dev.Options) world {
 	t.Helper()
-	if o.Dir == "" {
-		o.Dir, o.PostgresURL = t.TempDir(), testenv.Database(t)
-	}
-	if o.Log == nil {
-		o.Log = testenv.Logger(t)
-	}
-	hook := o.SP
-	o.SP = func(c *sp.Config) {
-		if c.Timeout = 20 * time.Second; hook != nil { // a busy machine must not fail an exchange
-			hook(c)
-		}
-	}
-	f, err := dev.Start(t.Context(), o)
-	testenv.Check(t, err)
-	t.Cleanup(func() { testenv.Check(t, f.Close()) })
-	return world{f, t}
+	return world{devtest.Start(t, o), t}
 }
 
 func must[T any](v T, err error) T {
@@ -60,12 +43,6 @@ func must[T any](v T, err error) T {
 		panic(err)
 	}
 	return v
-}
-
-func writeFile(t *testing.T, name, text string) string {
-	path := filepath.Join(t.TempDir(), name)
-	testenv.Check(t, os.WriteFile(path, []byte(text), 0o600))
-	return path
 }
 
 func (w world) edit(path, old, replacement string) {
@@ -88,7 +65,7 @@ func inEverySuite(t *testing.T, condition string) string {
 	for _, suite := range suites.Names() {
 		text += fmt.Sprintf("  %s: {suite: %s, condition: '%s'}\n", suite, suite, condition)
 	}
-	return writeFile(t, "policies.yaml", text)
+	return testenv.File(t, "policies.yaml", text)
 }
 
 func (w world) setPolicies(policies ...protocol.Policy) {

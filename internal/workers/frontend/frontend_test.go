@@ -1,10 +1,7 @@
 package frontend
 
 import (
-	"crypto/sha256"
-	"encoding/base64"
 	"net/http"
-	"net/http/httptest"
 	"strings"
 	"testing"
 )
@@ -89,28 +86,5 @@ func TestTrust(t *testing.T) {
 	}
 	if _, err := NewTrust(secret, []string{"localhost"}); err == nil {
 		t.Error("a name passed for an address")
-	}
-}
-
-func TestLanguageOf(t *testing.T) {
-	for accept, want := range map[string]Language{
-		"": English, "ja": Japanese, "ja-JP,en;q=0.8": Japanese, "en-GB,ja;q=0.8": English, "fr,ja;q=0.5": Japanese, "de": English, ";;=": English,
-	} {
-		if got := LanguageOf(&http.Request{Header: http.Header{"Accept-Language": {accept}}}); got != want {
-			t.Errorf("%q: got %s", accept, got)
-		}
-	}
-}
-
-func TestPageAllowsItsOwnStyleAlone(t *testing.T) {
-	w := httptest.NewRecorder()
-	NewPage[Frame](`<p>{{.Site}}`).Write(w, http.StatusOK, Frame{English, "</title><script>", "<b>"})
-	page := w.Body.String()
-	sum := sha256.Sum256([]byte(page[strings.Index(page, "<style>")+len("<style>") : strings.Index(page, "</style>")]))
-	if csp := w.Header().Get("Content-Security-Policy"); !strings.HasPrefix(csp, "default-src 'none'; style-src 'sha256-"+base64.StdEncoding.EncodeToString(sum[:])+"';") {
-		t.Errorf("the policy %q is not for the style as it was sent", csp)
-	}
-	if strings.Contains(page, "<script>") || strings.Contains(page, "<b>") {
-		t.Error("a name became markup")
 	}
 }

@@ -1,5 +1,5 @@
 // Package frontend is what both workers need behind a web server that logs
-// users in: whom to believe, how Shibboleth spells a user, and plain pages.
+// users in: whom to believe, and how Shibboleth spells a user.
 package frontend
 
 import (

@@ -7,7 +7,6 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
+	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/statement"
 	"github.com/warifu-project/warifu/internal/testenv"
 	"github.com/warifu-project/warifu/internal/workers/directory"
@@ -37,12 +37,11 @@ type fixture struct {
 func start(t *testing.T) *fixture {
 	users, err := os.ReadFile("../../../examples/users.csv")
 	testenv.Check(t, err)
-	file := filepath.Join(t.TempDir(), "users.csv")
-	testenv.Check(t, os.WriteFile(file, []byte(strings.Replace(string(users), ",0123,", ",<b>0123,", 1)), 0o600))
+	file := testenv.File(t, "users.csv", strings.Replace(string(users), ",0123,", ",<b>0123,", 1))
 
 	var c idphttp.Config
-	f, err := dev.Start(t.Context(), dev.Options{
-		Dir: t.TempDir(), PostgresURL: testenv.Database(t), Users: file, Log: testenv.Logger(t),
+	f := devtest.Start(t, dev.Options{
+		Users: file,
 		IdP: func(worker *idp.Config) {
 			c.Pseudonym = worker.Directory.(*directory.Directory).Pseudonym
 			release, err := idp.ParseRelease("", []byte(`release: [{sp: "*", attributes: [age]}, {sp: "*", attributes: [role], suites: [release]}]`), worker.Schema)
@@ -50,8 +49,6 @@ func start(t *testing.T) *fixture {
 			worker.Release = release
 		},
 	})
-	testenv.Check(t, err)
-	t.Cleanup(func() { testenv.Check(t, f.Close()) })
 	c.Worker = f.IdP()
 	c.Trust, err = frontend.NewTrust(secret, nil)
 	testenv.Check(t, err)
@@ -130,7 +127,7 @@ func TestUsersPage(t *testing.T) {
 	f.get("/statement?sp=SP&lang=ja", as("u1"), http.StatusOK, `<html lang="ja">`, "提供しない", "論理回路")
 	page := f.get("/statement?sp=SP&subject=u2", as("u1"), http.StatusOK, "&lt;b&gt;0123").Body.String()
 	for attribute, want := range map[string]string{"age": "2001-04-12.*yes or no", "role": "student.*see the value", "income": "2999999.*Withheld"} {
-		row := regexp.MustCompile(`(?s)"row">` + attribute + `<.*?</tr>`).FindString(page)
+		row := regexp.MustCompile(`(?s)<td>` + attribute + `<.*?</tr>`).FindString(page)
 		if !regexp.MustCompile("(?s)" + want).MatchString(row) {
 			t.Errorf("the row for %s is %q", attribute, row)
 		}

@@ -2,7 +2,7 @@ package idphttp
 
 import (
 	"cmp"
-	_ "embed"
+	"embed"
 	"errors"
 	"io"
 	"net/http"
@@ -14,32 +14,31 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/registry"
 	"github.com/warifu-project/warifu/internal/statement"
 	"github.com/warifu-project/warifu/internal/web"
+	"github.com/warifu-project/warifu/internal/web/page"
 	"github.com/warifu-project/warifu/internal/workers/directory"
 	"github.com/warifu-project/warifu/internal/workers/frontend"
 )
 
-//go:embed page.html
-var pageHTML string
-
-var page = frontend.NewPage[*view](pageHTML)
+//go:embed templates
+var templates embed.FS
 
 // view is the page. Its links are all queries, so a front end may mount it at any path.
 type view struct {
-	frontend.Frame
+	language page.Language
 	User     string
 	Services []service
 	// SP and Exchange are what the user has asked about.
 	SP, Exchange string
 	Statement    *statement.Statement
-	// Trouble says why there is no statement, and Code says it to a help desk.
+	// Trouble is the key of why there is no statement, and Code says it to a help desk.
 	Trouble, Code string
 }
 
 type service struct{ Entity, Name string }
 
-// Link is the page's address in a language.
-func (v *view) Link(language string) string {
-	q := url.Values{"lang": {language}}
+// link is the page's address in a language.
+func (v *view) link(language page.Language) string {
+	q := url.Values{"lang": {string(language)}}
 	for name, value := range map[string]string{"sp": v.SP, "exchange": v.Exchange} {
 		if value != "" {
 			q.Set(name, value)
@@ -49,7 +48,7 @@ func (v *view) Link(language string) string {
 }
 
 // Download is the address of the statement's text.
-func (v *view) Download() string { return v.Link(string(v.Language)) + "&download=1" }
+func (v *view) Download() string { return v.link(v.language) + "&download=1" }
 
 // Service is the name of the SP that the user has picked.
 func (v *view) Service() string {
@@ -63,31 +62,27 @@ func (v *view) Service() string {
 func (*view) Reveals(a statement.Attribute) bool { return slices.Contains(a.Suites, "release") }
 
 func (s *server) servePage(w http.ResponseWriter, r *http.Request) {
-	m, q := s.Worker.Member(), r.URL.Query()
-	v := &view{Frame: frontend.Frame{Language: frontend.LanguageOf(r), Site: m.Entity()}}
-	if asked := frontend.Language(q.Get("lang")); asked == frontend.English || asked == frontend.Japanese {
-		v.Language = asked
-	}
+	m, v := s.Worker.Member(), &view{}
+	v.language, _ = page.Choose(r)
+	shown := page.Page{Template: "statement", Language: v.language, Switch: v.link, Site: m.Entity(), Data: v}
 	if self := m.Registry().Party(m.Entity()); self != nil {
-		v.Site = nameOf(self)
+		shown.Site = nameOf(self)
 	}
-	v.Title = v.Pick("Your records", "あなたの登録情報")
-
 	switch text, err := s.fill(v, r); {
 	case err != nil:
 		p := web.AsProblem(err)
 		if (p.Status >= http.StatusInternalServerError || p.Status == http.StatusForbidden) && s.complaints.Allow(p.Code) == nil {
 			m.Log().Warn("a user got no statement", "code", p.Code, "cause", p.Detail)
 		}
-		v.Trouble, v.Code = trouble(v.Language, p.Code), p.Code
-		page.Write(w, p.Status, v)
-	case text != "" && q.Has("download"):
-		frontend.Private(w.Header(), "text/plain; charset=utf-8")
+		v.Trouble, v.Code, shown.Status = cmp.Or(troubles[p.Code], "trouble.other"), p.Code, p.Status
+	case text != "" && r.URL.Query().Has("download"):
+		page.Protect(w.Header(), page.NoReferrer)
+		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		w.Header().Set("Content-Disposition", `attachment; filename="warifu-statement.txt"`)
 		_, _ = io.WriteString(w, text) // fails only if the browser has gone
-	default:
-		page.Write(w, http.StatusOK, v)
+		return
 	}
+	s.pages.Write(w, shown)
 }
 
 // fill completes the view as far as it can, and returns the statement's text
@@ -145,20 +140,10 @@ func (s *server) user(r *http.Request) (string, error) {
 
 func nameOf(p *registry.Party) string { return cmp.Or(p.Name, p.Entity) }
 
-func trouble(l frontend.Language, code string) string {
-	switch code {
-	case "untrusted-front-end", "ambiguous-header", "no-login":
-		return l.Pick("This page opens only through your institution's login.", "このページは、所属機関のログインを経由した場合にのみ開けます。")
-	case "rate-limited":
-		return l.Pick("Too many requests. Wait a few seconds, and then try again.", "アクセスが多すぎます。数秒待ってから、もう一度お試しください。")
-	case "unknown-sp", "invalid-request":
-		return l.Pick("Please pick a service from the list.", "一覧からサービスを選んでください。")
-	case "unknown-subject":
-		return l.Pick("We have no record under which that service knows you. Please ask your help desk.", "このサービス向けの登録情報が見つかりません。所属機関の窓口にご相談ください。")
-	case "invalid-exchange", "unknown-exchange":
-		return l.Pick("That service had no such exchange with us. Copy its id from your receipt's page, or leave the field empty.", "このサービスとの間に該当するやり取りがありません。控えのページからやり取りの ID をコピーするか、空欄にしてください。")
-	case "statement-too-large":
-		return l.Pick("Your records do not fit in one statement. Please give an exchange's id.", "登録情報が多く、1通の証明書に収まりません。やり取りの ID を入力してください。")
-	}
-	return l.Pick("Your records cannot be read now. Please try again in a few minutes.", "ただいま登録情報を読み出せません。しばらくしてから、もう一度お試しください。")
+// troubles has the key of the text for a problem's code.
+var troubles = map[string]string{
+	"untrusted-front-end": "trouble.login", "ambiguous-header": "trouble.login", "no-login": "trouble.login",
+	"unknown-sp": "trouble.service", "invalid-request": "trouble.service",
+	"invalid-exchange": "trouble.exchange", "unknown-exchange": "trouble.exchange",
+	"unknown-subject": "trouble.subject", "statement-too-large": "trouble.size", "rate-limited": "trouble.rate",
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/web"
+	"github.com/warifu-project/warifu/internal/web/page"
 	"github.com/warifu-project/warifu/internal/workers/frontend"
 	"github.com/warifu-project/warifu/internal/workers/idp"
 )
@@ -40,13 +41,17 @@ type Config struct {
 
 type server struct {
 	Config
+	pages                     *page.Set
 	tokens, users, complaints *web.Limiter
 }
 
 // New returns the handler of /v1/statement, and of the user's page at /statement.
 func New(c Config) http.Handler {
 	c.UserHeader = cmp.Or(c.UserHeader, DefaultUserHeader)
-	s := &server{c, web.NewLimiter(tokenRate), web.NewLimiter(userRate), web.NewLimiter(web.Rate{PerSecond: 0.1, Burst: 1})}
+	s := &server{
+		Config: c, pages: page.Parse(templates, "", nil, c.Worker.Member().Log()),
+		tokens: web.NewLimiter(tokenRate), users: web.NewLimiter(userRate), complaints: web.NewLimiter(web.Rate{PerSecond: 0.1, Burst: 1}),
+	}
 	mux := new(web.Mux)
 	mux.Handle("GET /v1/statement", frontend.WithToken(c.Worker.Authorized, s.serveStatement))
 	mux.HandleFunc("GET /statement", s.servePage)

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/internal/dev"
+	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/inputs"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/testenv"
 	"github.com/warifu-project/warifu/internal/workers/frontend"
-	"github.com/warifu-project/warifu/internal/workers/sp"
 	"github.com/warifu-project/warifu/internal/workers/sphttp"
 )
 
@@ -38,13 +38,7 @@ type fixture struct {
 
 func start(t testing.TB, c sphttp.Config) *fixture {
 	t.Helper()
-	federation, err := dev.Start(t.Context(), dev.Options{
-		Dir: t.TempDir(), PostgresURL: testenv.Database(t), Log: testenv.Logger(t),
-		SP: func(worker *sp.Config) { worker.Timeout = 20 * time.Second }, // for a machine under load
-	})
-	testenv.Check(t, err)
-	t.Cleanup(func() { testenv.Check(t, federation.Close()) })
-	f := &fixture{Federation: federation, t: t}
+	f := &fixture{Federation: devtest.Start(t, dev.Options{}), t: t}
 	f.configure(c)
 	return f
 }

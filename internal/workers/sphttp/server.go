@@ -16,6 +16,7 @@ import (
 
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/web"
+	"github.com/warifu-project/warifu/internal/web/page"
 	"github.com/warifu-project/warifu/internal/workers/frontend"
 	"github.com/warifu-project/warifu/internal/workers/sp"
 )
@@ -62,6 +63,7 @@ type Server struct {
 	mux     web.Mux
 	routes  atomic.Pointer[Routes]
 	permits *permits
+	pages   *page.Set
 	// complaints limits how often each code of refusal is logged.
 	complaints *web.Limiter
 	// proxy and transport are nil without an upstream.
@@ -90,6 +92,7 @@ func New(c Config) (*Server, error) {
 	c.PublicURL = strings.TrimSuffix(c.PublicURL, "/")
 	s := &Server{config: c, worker: c.Worker, log: c.Worker.Member().Log(), permits: newPermits(c.Worker, c.PermitLifetime)}
 	s.complaints = web.NewLimiter(web.Rate{PerSecond: 0.1, Burst: 1})
+	s.pages = page.Parse(templates, "", nil, s.log)
 	s.SetRoutes(c.Routes)
 	if upstream, _ := c.upstream(); upstream != nil { // checked above
 		s.openProxy(upstream)

@@ -7,7 +7,7 @@
   const root = document.documentElement;
   if (root.scrollWidth > root.clientWidth) faults.add("overflow: the page scrolls sideways");
   if (!root.lang || !document.title || all("h1").length !== 1) faults.add("outline: it needs a language, a title and one h1");
-  for (const e of all("script, img, iframe, object, style, [style], [onerror]")) faults.add(`markup: ${name(e)}`);
+  for (const e of all("script, img, iframe, object, body style, [style], [onerror]")) faults.add(`markup: ${name(e)}`);
   for (const e of all("[id]")) if (document.getElementById(e.id) !== e) faults.add(`id: ${e.id} is there twice`);
   for (const e of all("input:not([type=hidden]), select, textarea")) {
     if (![...e.labels].some((label) => label.textContent.trim())) faults.add(`label: ${e.name} has none`);

@@ -13,8 +13,9 @@ var assets embed.FS
 
 var (
 	stylesheet = joined("assets/*.css")
+	styleSum   = sha256.Sum256(stylesheet)
 	// The address changes with the content, so a browser may keep it.
-	stylesheetPath = fmt.Sprintf("/assets/style.css?v=%.6x", sha256.Sum256(stylesheet))
+	stylesheetPath = fmt.Sprintf("/assets/style.css?v=%.6x", styleSum)
 )
 
 func joined(pattern string) (all []byte) {

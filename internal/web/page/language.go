@@ -20,8 +20,8 @@ const (
 	Japanese Language = "ja"
 )
 
-// Languages lists every language, the default first.
-var Languages = []Language{English, Japanese}
+// languages lists every language, the default first.
+var languages = []Language{English, Japanese}
 
 var matcher = language.NewMatcher([]language.Tag{language.English, language.Japanese})
 
@@ -31,15 +31,15 @@ const maxAccepted = 1 << 10
 // Choose returns the language that the switch set, and then also the query
 // that keeps it on the next page. Otherwise it goes by Accept-Language.
 func Choose(r *http.Request) (chosen Language, query string) {
-	if l := Language(r.URL.Query().Get("lang")); slices.Contains(Languages, l) {
-		return l, "?lang=" + string(l)
+	if l := Language(r.URL.Query().Get("lang")); slices.Contains(languages, l) {
+		return l, l.Query()
 	}
 	accepted := r.Header.Get("Accept-Language")
 	if len(accepted) > maxAccepted {
 		return English, ""
 	}
 	_, n := language.MatchStrings(matcher, accepted)
-	return Languages[n], ""
+	return languages[n], ""
 }
 
 //go:embed texts.yaml
@@ -60,6 +60,9 @@ func (l Language) Text(key string, values ...any) (string, error) {
 	}
 	return fmt.Sprintf(texts[key][l], values...), nil
 }
+
+// Query makes Choose choose the language.
+func (l Language) Query() string { return "?lang=" + string(l) }
 
 // Name is the language's own name for itself.
 func (l Language) Name() string { return texts["language"][l] }

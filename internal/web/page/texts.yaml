@@ -242,3 +242,91 @@ finding.statement-too-old: {ja: やり取りより前に発行されたもので
 finding.statement-changed-since: {ja: やり取りより後の期間しか保証していないため、証明書は使われませんでした。}
 finding.statement-other-attributes: {ja: このやり取りで使われた項目を含んでいないため、証明書は使われませんでした。}
 finding.statement-contradicts: {ja: 所属機関は、自ら発行した証明書とは異なる情報を使いました。}
+
+# An SP worker's refusals.
+refusal.deny: {en: You were not let in, ja: ご利用いただけません}
+refusal.deny.lead:
+  en: This page has a condition of access. According to your institution's records, you do not meet it.
+  ja: このページには利用条件があります。所属機関の登録情報では、その条件を満たしていません。
+refusal.unanswerable: {en: Your institution could not answer, ja: 所属機関で確認できませんでした}
+refusal.unanswerable.lead:
+  en: This page has a condition of access. Something that it asks about is missing from your institution's records, or is not shared with this service.
+  ja: このページには利用条件があります。確認に必要な情報が所属機関に登録されていないか、このサービスには提供されていません。
+refusal.login: {en: Please log in, ja: ログインしてください}
+refusal.login.lead:
+  en: Log in through your institution, and then open this page again.
+  ja: 所属機関のアカウントでログインしてから、このページをもう一度開いてください。
+refusal.identity: {en: Your login cannot be used here, ja: このログインではご利用いただけません}
+refusal.identity.lead:
+  en: Your institution is not set up for this service, or did not send the identifier that it needs. Your help desk can put that right.
+  ja: 所属機関がこのサービスに対応していないか、必要な識別子が送られていません。所属機関の窓口にご相談ください。
+refusal.closed: {en: This page is not open, ja: このページは公開されていません}
+refusal.closed.lead: {en: The service lets nobody in at this address., ja: このアドレスはどなたもご利用いただけません。}
+refusal.address: {en: Check the address, ja: アドレスをご確認ください}
+refusal.address.lead:
+  en: The address is spelled in a way that the service does not accept. Look for capital letters, dots or doubled slashes.
+  ja: このアドレスの書き方は受け付けられません。大文字と小文字、ドット、スラッシュの重なりをご確認ください。
+refusal.front-end: {en: The request was not accepted, ja: リクエストを受け付けられません}
+refusal.front-end.lead:
+  en: It did not come through the service's login as it should. If you used the usual address, please tell the service.
+  ja: サービスのログインを正しく経由していません。いつものアドレスでこの画面が出る場合は、サービスの管理者にお知らせください。
+refusal.rate: {en: Too many attempts, ja: アクセスが多すぎます}
+refusal.rate.lead: {en: "Wait a few seconds, and then try again.", ja: 数秒待ってから、もう一度お試しください。}
+refusal.upstream: {en: The service is not answering, ja: サービスが応答していません}
+refusal.upstream.lead: {en: Please try again in a few minutes., ja: しばらくしてから、もう一度お試しください。}
+refusal.other: {en: Access cannot be checked now, ja: ただいま利用条件を確認できません}
+refusal.other.lead:
+  en: Nothing has been decided about you. Please try again in a few minutes.
+  ja: 利用の可否はまだ判定されていません。しばらくしてから、もう一度お試しください。
+refusal.wrong: {en: "Think this is wrong?", ja: 判定に心当たりがない場合}
+refusal.wrong.more:
+  en: The decision is on record, and you hold its receipt. With it you can ask an independent arbiter to replay the check and say whether anyone got it wrong.
+  ja: この判定は台帳に記録され、あなたに控えが発行されています。控えを使うと、中立の裁定者に判定の再検証を求めることができます。
+refusal.open: {en: Open your receipt, ja: 控えを開く}
+refusal.secret:
+  en: "Keep the link to yourself: whoever has it can read and dispute this decision."
+  ja: リンクを知っている人は誰でも、この判定の閲覧と異議申立てができます。他の人には教えないでください。
+refusal.contact: {en: Contact, ja: お問い合わせ}
+refusal.code: {en: Code, ja: コード}
+
+# An IdP worker's page.
+records.title: {en: Your records, ja: あなたの登録情報}
+records.lead:
+  en: See the values that we use when a service checks your access, and get a signed statement to attach to a dispute.
+  ja: サービスが利用条件を確認するときに使われる登録情報を表示し、異議申立てに添付できる署名付きの証明書を発行します。
+records.attribute: {en: Attribute, ja: 属性}
+records.value: {en: Your value, ja: 登録値}
+records.service: {en: This service, ja: このサービス}
+records.unreadable: {en: "Unreadable: please tell your help desk", ja: 読み取れません。窓口にお知らせください}
+records.none: {en: None, ja: 登録なし}
+records.withheld: {en: Withheld, ja: 提供しない}
+records.revealed: {en: May see the value, ja: 値を取得できる}
+records.asked: {en: May ask yes or no, ja: 可否のみ照会できる}
+records.download: {en: Download the statement, ja: 証明書をダウンロード}
+records.download.more:
+  en: The file holds the values above; an age is shown as the date that it counts from. If you attach it to a dispute, it is sealed for the arbiter, and the service cannot read it.
+  ja: ファイルには上の登録値が含まれます（年齢は生年月日で示します）。異議申立てに添付すると裁定者宛てに暗号化され、サービスには読めません。
+records.since: {en: Covers decisions since, ja: 対象となる判定の始期}
+records.pseudonym: {en: Your pseudonym there, ja: このサービスでの仮名 ID}
+records.pick: {en: Pick a service, ja: 選んでください}
+records.exchange: {en: Exchange id (optional), ja: やり取りの ID（任意）}
+records.exchange.hint:
+  en: It is on your receipt's page. With it, the statement holds only what that decision asked about.
+  ja: 控えのページに記載されています。入力すると、その判定で使われた属性だけが証明書に載ります。
+records.show: {en: Show my records, ja: 登録情報を表示}
+records.user: {en: Logged in as, ja: ログイン中}
+trouble.login: {en: This page opens only through your institution's login., ja: このページは、所属機関のログインを経由した場合にのみ開けます。}
+trouble.rate: {en: "Too many requests. Wait a few seconds, and then try again.", ja: アクセスが多すぎます。数秒待ってから、もう一度お試しください。}
+trouble.service: {en: Please pick a service from the list., ja: 一覧からサービスを選んでください。}
+trouble.subject:
+  en: We have no record under which that service knows you. Please ask your help desk.
+  ja: このサービス向けの登録情報が見つかりません。所属機関の窓口にご相談ください。
+trouble.exchange:
+  en: That service had no such exchange with us. Copy its id from your receipt's page, or leave the field empty.
+  ja: このサービスとの間に該当するやり取りがありません。控えのページからやり取りの ID をコピーするか、空欄にしてください。
+trouble.size:
+  en: Your records do not fit in one statement. Please give an exchange's id.
+  ja: 登録情報が多く、1通の証明書に収まりません。やり取りの ID を入力してください。
+trouble.other:
+  en: Your records cannot be read now. Please try again in a few minutes.
+  ja: ただいま登録情報を読み出せません。しばらくしてから、もう一度お試しください。

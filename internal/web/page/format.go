@@ -24,8 +24,8 @@ func toneOf(value any) string {
 	return "tone-faint"
 }
 
-// Count writes a number with its thousands apart.
-func Count(n int64) string { return message.NewPrinter(language.English).Sprint(n) }
+// count writes a number with its thousands apart.
+func count(n int64) string { return message.NewPrinter(language.English).Sprint(n) }
 
 func utc(t time.Time) string { return t.UTC().Format(time.DateTime) }
 

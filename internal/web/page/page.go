@@ -1,4 +1,4 @@
-// Package page is what Warifu's pages share: the frame, the stylesheet, the
+// Package page is what the pages of the console and the workers share: the frame, the stylesheet, the
 // texts in each language, and the headers that keep a page to itself.
 package page
 
@@ -25,9 +25,13 @@ type Page struct {
 	Data     any
 	// Status is 200 if zero.
 	Status int
-	// Language is set on a page that exists in every language, which then
-	// shows the switch. Any other is in English.
+	// Language is English if empty.
 	Language Language
+	// Switch, if set, gives the page's address in each language.
+	Switch func(Language) string
+	// Site names the party whose worker shows the page. Such a page may stand at
+	// any path of an application, so it carries its style and loads nothing.
+	Site string
 	// Wide makes room for tables.
 	Wide bool
 	// Account is who is signed in, if anyone.
@@ -60,12 +64,12 @@ type Set struct {
 func Parse(files fs.FS, root string, funcs template.FuncMap, log *slog.Logger) *Set {
 	names, parts := must(fs.Glob(files, "templates/*.html")), must(fs.Glob(files, "templates/*.part.html"))
 	s := &Set{map[Language]map[string]*template.Template{}, log}
-	for _, language := range Languages {
+	for _, language := range languages {
 		shared := template.New("frame.html").Funcs(funcs).Funcs(template.FuncMap{
 			"t": language.Text, "date": language.Date, "language": func() Language { return language },
 			"root": func() string { return root }, "stylesheet": func() string { return root + stylesheetPath },
-			"languages": func() []Language { return Languages },
-			"tone":      toneOf, "count": Count, "utc": utc, "iso": iso, "brief": brief,
+			"languages": func() []Language { return languages }, "style": func() template.CSS { return template.CSS(stylesheet) },
+			"tone": toneOf, "count": count, "utc": utc, "iso": iso, "brief": brief,
 		})
 		must(shared.ParseFS(frame, "frame.html"))
 		for _, name := range parts {
@@ -89,6 +93,10 @@ func (s *Set) Write(w http.ResponseWriter, p Page) {
 		s.log.Error("a page could not be drawn", "page", p.Template, "error", err)
 		http.Error(w, "The page could not be drawn. The server's log has the cause.", http.StatusInternalServerError)
 		return
+	}
+	if p.Site != "" {
+		Protect(w.Header(), NoReferrer)
+		w.Header().Set("Content-Security-Policy", inlinePolicy)
 	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Content-Language", string(language))

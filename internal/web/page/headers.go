@@ -1,8 +1,18 @@
 package page
 
-import "net/http"
+import (
+	"encoding/base64"
+	"net/http"
+)
 
-const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+func policy(style, images string) string {
+	return "default-src 'none'; style-src " + style + "; img-src " + images + "; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+}
+
+var (
+	contentPolicy = policy("'self'", "'self'")
+	inlinePolicy  = policy("'sha256-"+base64.StdEncoding.EncodeToString(styleSum[:])+"'", "data:")
+)
 
 // Referrer is a policy on whom a page's address may be sent to.
 type Referrer string

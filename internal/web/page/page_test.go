@@ -1,6 +1,8 @@
 package page
 
 import (
+	"crypto/sha256"
+	"encoding/base64"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -20,7 +22,7 @@ func TestEveryTextIsInEveryLanguage(t *testing.T) {
 			continue
 		}
 		// A comma outside quotes would cut a text short, and make a language of the rest.
-		if len(text) != len(Languages) || text[English] == "" || text[Japanese] == "" || text[English] == text[Japanese] {
+		if len(text) != len(languages) || text[English] == "" || text[Japanese] == "" || text[English] == text[Japanese] {
 			t.Errorf("%s has %q", key, text)
 		}
 		if strings.Count(text[English], "%") != strings.Count(text[Japanese], "%") {
@@ -72,5 +74,22 @@ func TestHalfAPageIsNeverSent(t *testing.T) {
 		if w.Code != status || strings.Contains(w.Body.String(), "first half") != (status == http.StatusOK) {
 			t.Errorf("%s: %d\n%s", key, w.Code, w.Body)
 		}
+	}
+}
+
+func TestAWorkersPageAllowsItsOwnStyleAlone(t *testing.T) {
+	files := fstest.MapFS{"templates/a.html": {Data: []byte(`{{define "title"}}{{.}}{{end}}{{define "main"}}{{end}}`)}}
+	w := httptest.NewRecorder()
+	Parse(files, "", nil, slog.New(slog.DiscardHandler)).Write(w, Page{Template: "a", Data: "</title><script>", Site: "<b>"})
+	page := w.Body.String()
+	sum := sha256.Sum256([]byte(page[strings.Index(page, "<style>")+len("<style>") : strings.Index(page, "</style>")]))
+	if csp := w.Header().Get("Content-Security-Policy"); !strings.HasPrefix(csp, "default-src 'none'; style-src 'sha256-"+base64.StdEncoding.EncodeToString(sum[:])+"';") {
+		t.Errorf("the policy %q is not for the style as it was sent", csp)
+	}
+	if strings.Contains(page, "<script>") || strings.Contains(page, "<b>") {
+		t.Error("a name became markup")
+	}
+	if strings.Contains(page, `href="/`) {
+		t.Error("the page links to a path, which is the application's")
 	}
 }
