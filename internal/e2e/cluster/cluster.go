@@ -4,7 +4,6 @@
 package cluster
 
 import (
-	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,7 +15,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/warifu-project/warifu/api"
-	_ "github.com/warifu-project/warifu/internal/cli" // so that go test's cache knows what the program is made of
+	"github.com/warifu-project/warifu/internal/e2e/process"
 	"github.com/warifu-project/warifu/internal/embedded"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/testenv"
@@ -35,10 +34,7 @@ var Roles = []event.Role{event.RoleLedger, event.RoleArbiter, event.RoleIdP, eve
 func Build(t testing.TB) string {
 	t.Helper()
 	program := filepath.Join(t.TempDir(), "warifu")
-	build := exec.Command(testenv.Program(t, "go"), "build", "-buildvcs=false", "-o", program, "github.com/warifu-project/warifu/cmd/warifu")
-	if out, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("go build: %v\n%s", err, out)
-	}
+	process.Output(t, exec.Command(testenv.Program(t, "go"), "build", "-buildvcs=false", "-o", program, "github.com/warifu-project/warifu/cmd/warifu"))
 	return program
 }
 
@@ -54,16 +50,16 @@ type Cluster struct {
 	program, state string
 	brokerAddr     string
 	broker         *server.Server
-	processes      map[event.Role]*process
+	processes      map[event.Role]*running
 }
 
 // New starts the database and the broker, and sets up each role with the
 // example files. No role runs until Up, so that a test can change its settings.
 func New(t testing.TB, program string) *Cluster {
 	t.Helper()
-	c := &Cluster{Dir: t.TempDir(), t: t, program: program, state: t.TempDir(), brokerAddr: testenv.FreeAddr(t), processes: map[event.Role]*process{}}
+	c := &Cluster{Dir: t.TempDir(), t: t, program: program, state: t.TempDir(), brokerAddr: process.Addr(t), processes: map[event.Role]*running{}}
 	for _, role := range Roles {
-		c.processes[role] = &process{addr: testenv.FreeAddr(t)}
+		c.processes[role] = c.prepare(role)
 	}
 	t.Cleanup(c.close)
 	c.StartDatabase()
@@ -93,9 +89,6 @@ func (c *Cluster) Up() {
 func (c *Cluster) close() {
 	for _, role := range slices.Backward(Roles) {
 		c.Stop(role)
-		if c.t.Failed() {
-			c.t.Logf("the %s's log:\n%s", role, c.Log(role))
-		}
 	}
 	c.StopBroker()
 	if c.Postgres != nil {
@@ -109,14 +102,7 @@ func Config(role event.Role) string { return filepath.Join(string(role), "config
 // Run runs the program in Dir, and returns its output. It must succeed.
 func (c *Cluster) Run(args ...string) string {
 	c.t.Helper()
-	var notes bytes.Buffer
-	cmd := c.command(args...)
-	cmd.Stderr = &notes
-	out, err := cmd.Output()
-	if err != nil {
-		c.t.Fatalf("warifu %s: %v\n%s%s", strings.Join(args, " "), err, out, &notes)
-	}
-	return strings.TrimSpace(string(out))
+	return process.Output(c.t, c.command(args...))
 }
 
 func (c *Cluster) command(args ...string) *exec.Cmd {
