@@ -10,6 +10,7 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/secret"
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/testenv"
@@ -97,7 +98,7 @@ func TestGarbageIsNeverRetried(t *testing.T) {
 	w := start(t, dev.Options{IdP: func(c *idp.Config) {
 		if spoil {
 			users.wrap(c)
-			c.Suites = func(name string) (protocol.Suite, error) { return spoiling{Suite: must(suites.ByName(name))}, nil }
+			c.Suites = func(name string) (protocol.Suite, error) { return spoiling{Suite: must.Get(suites.ByName(name))}, nil }
 		}
 	}})
 	// The IdP holds three requests back, to try three guesses at once. It hears of one.
@@ -130,7 +131,7 @@ func TestGarbageIsNeverRetried(t *testing.T) {
 		t.Errorf("%d requests reached the log", n)
 	}
 
-	must(w.join(event.RoleSP).Publish(t.Context(), event.Header{
+	must.Get(w.join(event.RoleSP).Publish(t.Context(), event.Header{
 		SP: w.SPEntityID, IdP: w.IdPEntityID, Suspension: &event.Suspension{Policy: "adult", Lifted: true},
 	}, nil))
 	testenv.Check(t, w.SP().Member().Sync(t.Context()))

@@ -13,6 +13,7 @@ import (
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/record"
 	"github.com/warifu-project/warifu/internal/testenv"
@@ -25,7 +26,7 @@ func TestTheExamplesAreDecidedRecordedAndSurviveARestart(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	w := start(t, dev.Options{Dir: dir})
-	rows := strings.Split(strings.TrimSpace(string(must(os.ReadFile("../../../examples/expected.tsv")))), "\n")
+	rows := strings.Split(strings.TrimSpace(string(must.Get(os.ReadFile("../../../examples/expected.tsv")))), "\n")
 	var decisions []api.Decision
 	for _, row := range rows {
 		f := strings.Fields(row)
@@ -34,7 +35,7 @@ func TestTheExamplesAreDecidedRecordedAndSurviveARestart(t *testing.T) {
 			t.Fatalf("%s: got %q, %v", row, d.Outcome, err)
 		}
 		// No waiting: a decision that is returned is in the ledger already.
-		x := must(w.as(d.Receipt).Exchange(t.Context(), d.Exchange))
+		x := must.Get(w.as(d.Receipt).Exchange(t.Context(), d.Exchange))
 		if c := x.Commitments; x.Outcome != d.Outcome || len(x.Events) != 3 || len(c.I+c.X+c.Y) != 3*64 {
 			t.Errorf("%s is recorded as %+v", row, x)
 		}
@@ -98,7 +99,7 @@ func hasCode(err error, code string) bool {
 func TestTheReleasePolicyHolds(t *testing.T) {
 	t.Parallel()
 	release := "release: []"
-	w := start(t, dev.Options{IdP: func(c *idp.Config) { c.Release = must(idp.ParseRelease("release", []byte(release), c.Schema)) }})
+	w := start(t, dev.Options{IdP: func(c *idp.Config) { c.Release = must.Get(idp.ParseRelease("release", []byte(release), c.Schema)) }})
 	w.refused("adult", "idp-refused")
 
 	release = `release: [{sp: "*", attributes: [age], max_bindings: 3}]`
@@ -128,17 +129,17 @@ func TestABindingPastTheCapDoesNotHideOneWithinIt(t *testing.T) {
 	t.Parallel()
 	w := start(t, dev.Options{IdP: oneBinding})
 	request := w.logged(w.decide("adult", "u1", api.Permit).Exchange, event.KindRequest)
-	b := must(record.Accepted(w.Arbiter().Member().Finder(t.Context()), request.Request.Binding))
-	b.Offer = must(w.SP().Member().Publish(t.Context(), b.Offer.Header, b.Offer.Body))
+	b := must.Get(record.Accepted(w.Arbiter().Member().Finder(t.Context()), request.Request.Binding))
+	b.Offer = must.Get(w.SP().Member().Publish(t.Context(), b.Offer.Header, b.Offer.Body))
 	second := b.Acceptance.Header
 	second.Acceptance = &event.Acceptance{Offer: b.Offer.ID, Commitments: b.Offer.Offer.Commitments, Attributes: []string{"age"}, Expires: second.Acceptance.Expires}
-	must(w.IdP().Member().Publish(t.Context(), second, b.Acceptance.Body))
+	must.Get(w.IdP().Member().Publish(t.Context(), second, b.Acceptance.Body))
 	w.restart(event.RoleSP)
 	w.decide("adult", "u1", api.Permit)
 }
 
 func oneBinding(c *idp.Config) {
-	c.Release = must(idp.ParseRelease("release", []byte(`release: [{sp: "*", attributes: [age], max_bindings: 1}]`), c.Schema))
+	c.Release = must.Get(idp.ParseRelease("release", []byte(`release: [{sp: "*", attributes: [age], max_bindings: 1}]`), c.Schema))
 }
 
 func TestAnExpiredBindingIsRenewed(t *testing.T) {

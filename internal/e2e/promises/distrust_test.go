@@ -17,6 +17,7 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/tree"
 	"github.com/warifu-project/warifu/internal/member"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/node"
 	"github.com/warifu-project/warifu/internal/testenv"
 	"github.com/warifu-project/warifu/internal/wire"
@@ -25,12 +26,12 @@ import (
 
 // backup copies the stopped ledger's database, and returns the ledger's URL for the copy.
 func (w world) backup() string {
-	owner, spare, ledger := must(url.Parse(w.OwnerURL)), must(url.Parse(testenv.Database(w.t))), must(url.Parse(w.PostgresURL))
+	owner, spare, ledger := must.Get(url.Parse(w.OwnerURL)), must.Get(url.Parse(testenv.Database(w.t))), must.Get(url.Parse(w.PostgresURL))
 	name := func(u *url.URL) string { return pgx.Identifier{u.Path[1:]}.Sanitize() }
-	conn := must(pgx.Connect(w.t.Context(), w.OwnerURL))
+	conn := must.Get(pgx.Connect(w.t.Context(), w.OwnerURL))
 	defer func() { testenv.Check(w.t, conn.Close(w.t.Context())) }()
-	must(conn.Exec(w.t.Context(), "DROP DATABASE "+name(spare)))
-	must(conn.Exec(w.t.Context(), "CREATE DATABASE "+name(spare)+" TEMPLATE "+name(owner)))
+	must.Get(conn.Exec(w.t.Context(), "DROP DATABASE "+name(spare)))
+	must.Get(conn.Exec(w.t.Context(), "CREATE DATABASE "+name(spare)+" TEMPLATE "+name(owner)))
 	ledger.Path = spare.Path
 	return ledger.String()
 }
@@ -62,9 +63,9 @@ func TestALedgerRestoredFromAnOldBackupIsNamed(t *testing.T) {
 	}
 	operator := w.join(event.RoleOperator)
 	for range 20 {
-		must(operator.Publish(t.Context(), event.Header{Party: &event.Party{Entity: "urn:auditor", Role: event.RoleAuditor}}, nil))
+		must.Get(operator.Publish(t.Context(), event.Header{Party: &event.Party{Entity: "urn:auditor", Role: event.RoleAuditor}}, nil))
 	}
-	c := must(w.Party(w.Dir(), event.RoleIdP).Member(event.RoleIdP, w.Keys(event.RoleIdP), nil))
+	c := must.Get(w.Party(w.Dir(), event.RoleIdP).Member(event.RoleIdP, w.Keys(event.RoleIdP), nil))
 	c.CheckpointFile = w.Dir() + "/checkpoints/idp"
 	if _, err := member.Join(t.Context(), c); err == nil || !strings.Contains(err.Error(), "do not fit together") {
 		t.Errorf("the IdP joined a forked ledger: %v", err)
@@ -80,13 +81,13 @@ func TestAForgedConfirmationGrantsNothing(t *testing.T) {
 	w := start(t, dev.Options{SP: func(c *sp.Config) { c.Timeout = sp.DefaultTimeout }})
 	testenv.Eventually(t, "a decision", func() bool { d, _ := w.try("adult", "u1"); return d.Outcome == api.Permit })
 	testenv.Check(t, w.SP().Member().Sync(t.Context()))
-	genuine := must(w.Ledger().Latest(t.Context()))
+	genuine := must.Get(w.Ledger().Latest(t.Context()))
 	w.StopRole(event.RoleLedger)
 
 	var forged atomic.Int64
 	conn := w.broker()
-	must(conn.Subscribe(bus.Submit(w.SPEntityID), func(msg *nats.Msg) {
-		s := must(wire.Decode[bus.Submission](msg.Data))
+	must.Get(conn.Subscribe(bus.Submit(w.SPEntityID), func(msg *nats.Msg) {
+		s := must.Get(wire.Decode[bus.Submission](msg.Data))
 		for _, c := range []tree.Confirmation{
 			{Checkpoint: strings.Replace(string(genuine.Note), "\n", "\n9", 1), Places: make([]tree.Place, len(s.Events))},
 			{Checkpoint: string(genuine.Note), Places: make([]tree.Place, len(s.Events))},

@@ -11,6 +11,7 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/keys"
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/node"
 	"github.com/warifu-project/warifu/internal/roster"
 	"github.com/warifu-project/warifu/internal/testenv"
@@ -93,12 +94,12 @@ func TestEveryKeyRotates(t *testing.T) {
 	w.expect(w.file(before[0], ""), "upheld", "statement-none")
 	operator := w.join(event.RoleOperator)
 	for _, role := range []event.Role{event.RoleSP, event.RoleIdP, event.RoleArbiter} {
-		path, generation := filepath.Join(w.Dir(), string(role), roster.KeyFile), must(keys.Generate(keys.P256, nil))
-		testenv.Check(t, os.WriteFile(path, slices.Concat(must(os.ReadFile(path)), generation), 0o600))
+		path, generation := filepath.Join(w.Dir(), string(role), roster.KeyFile), must.Get(keys.Generate(keys.P256, nil))
+		testenv.Check(t, os.WriteFile(path, slices.Concat(must.Get(os.ReadFile(path)), generation), 0o600))
 		w.restart(role)
-		fresh := must(keys.Parse(t.Context(), generation, nil)).Newest().Public()
-		must(operator.Publish(t.Context(), event.Header{Party: &event.Party{Entity: dev.Entity(role), Role: role, Key: &fresh}}, nil))
-		must(operator.Publish(t.Context(), event.Header{Revocation: &event.Revocation{Entity: dev.Entity(role), Key: w.Keys(role)[0].ID()}}, nil))
+		fresh := must.Get(keys.Parse(t.Context(), generation, nil)).Newest().Public()
+		must.Get(operator.Publish(t.Context(), event.Header{Party: &event.Party{Entity: dev.Entity(role), Role: role, Key: &fresh}}, nil))
+		must.Get(operator.Publish(t.Context(), event.Header{Revocation: &event.Revocation{Entity: dev.Entity(role), Key: w.Keys(role)[0].ID()}}, nil))
 	}
 	testenv.Check(t, w.SP().Member().Sync(t.Context()))
 	testenv.Check(t, w.IdP().Member().Sync(t.Context()))

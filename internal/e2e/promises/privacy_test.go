@@ -17,6 +17,7 @@ import (
 	"github.com/warifu-project/warifu/internal/bus"
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/receipt"
 	"github.com/warifu-project/warifu/internal/record"
@@ -44,7 +45,7 @@ func (c *capture) bytes() []byte {
 }
 
 func (w world) broker() *nats.Conn {
-	conn := must(nats.Connect(w.NATSURL))
+	conn := must.Get(nats.Connect(w.NATSURL))
 	w.t.Cleanup(conn.Close)
 	return conn
 }
@@ -77,18 +78,18 @@ func TestNoSecretIsInTheDatabaseOnTheBrokerOrInALog(t *testing.T) {
 		Policies: inEverySuite(t, `word == "`+constant+`" && age >= 20`),
 	})
 	conn := w.broker()
-	must(conn.Subscribe(">", func(msg *nats.Msg) { must(traffic.Write(append([]byte(msg.Subject), msg.Data...))) }))
+	must.Get(conn.Subscribe(">", func(msg *nats.Msg) { must.Get(traffic.Write(append([]byte(msg.Subject), msg.Data...))) }))
 	testenv.Check(t, conn.Flush())
 
 	secrets := [][]byte{[]byte(subject), []byte(value), []byte(constant), []byte(reason), []byte("2004-06-17"), []byte("unreadable-ocelot"), []byte(w.SPToken)}
 	for _, suite := range suites.Names() {
 		d := w.decide(suite, subject, api.Deny)
-		secrets = append(secrets, must(receipt.Parse(d.Receipt)).Secret.Bytes())
-		dispute := must(w.as("").File(t.Context(), api.Filing{Receipt: d.Receipt, Reason: reason, Statement: w.statement(subject)}))
+		secrets = append(secrets, must.Get(receipt.Parse(d.Receipt)).Secret.Bytes())
+		dispute := must.Get(w.as("").File(t.Context(), api.Filing{Receipt: d.Receipt, Reason: reason, Statement: w.statement(subject)}))
 		w.expect(dispute.ID, "upheld", "statement-agrees")
 	}
 	testenv.Eventually(t, "the traffic", func() bool { return shows(traffic.bytes(), []byte("statement-agrees")) })
-	dump := must(exec.CommandContext(t.Context(), testenv.PostgresProgram(t, "pg_dump"), w.OwnerURL).Output())
+	dump := must.Get(exec.CommandContext(t.Context(), testenv.PostgresProgram(t, "pg_dump"), w.OwnerURL).Output())
 
 	for place, data := range map[string][]byte{"database": dump, "broker": traffic.bytes(), "log": logs.bytes()} {
 		if !shows(data, []byte("upheld")) {
@@ -114,7 +115,7 @@ func TestSizesDoNotDependOnTheUser(t *testing.T) {
 		sizes := map[[2]int]bool{}
 		for _, subject := range []string{"u1", "u2", "u3", "u4", strings.Repeat("unknown", 36)} {
 			var size [2]int
-			for _, e := range must(w.Arbiter().Member().Topic(t.Context(), must(event.ParseTopic(must(w.try("all", subject)).Exchange)))) {
+			for _, e := range must.Get(w.Arbiter().Member().Topic(t.Context(), must.Get(event.ParseTopic(must.Get(w.try("all", subject)).Exchange)))) {
 				if n := slices.Index([]event.Kind{event.KindRequest, event.KindResponse}, e.Kind); n >= 0 {
 					size[n] += e.Size()
 				}
@@ -134,19 +135,19 @@ func TestARepeatedRequestIsGarbledAfresh(t *testing.T) {
 	w := start(t, dev.Options{})
 	d := w.decide("adult", "u2", api.Deny)
 	first := w.logged(d.Exchange, event.KindResponse)
-	x := must(record.Disputed(w.Arbiter().Member().Finder(t.Context()), first.Ref()))
-	x.Key = must(x.SPEvidence(w.Keys(event.RoleSP))).Key
-	messages := [][]byte{must(x.Response(1))}
+	x := must.Get(record.Disputed(w.Arbiter().Member().Finder(t.Context()), first.Ref()))
+	x.Key = must.Get(x.SPEvidence(w.Keys(event.RoleSP))).Key
+	messages := [][]byte{must.Get(x.Response(1))}
 
 	w.edit(w.Files.Users, "20150901", "19950901")
 	conn := w.broker()
 	testenv.Eventually(t, "two more responses", func() bool {
-		reply := must(conn.RequestWithContext(t.Context(), bus.Ask(w.IdPEntityID, w.SPEntityID), wire.Encode(event.Raws(x.Rounds[:1]))))
-		if again := must(event.Parse(must(wire.Decode[[]event.Raw](reply.Data))[0])); again.Kind == event.KindResponse {
+		reply := must.Get(conn.RequestWithContext(t.Context(), bus.Ask(w.IdPEntityID, w.SPEntityID), wire.Encode(event.Raws(x.Rounds[:1]))))
+		if again := must.Get(event.Parse(must.Get(wire.Decode[[]event.Raw](reply.Data))[0])); again.Kind == event.KindResponse {
 			if x.Rounds[1] = again; again.Response.Seed == first.Response.Seed || again.Response.J == first.Response.J {
 				t.Error("a commitment is repeated")
 			}
-			messages = append(messages, must(x.Response(1)))
+			messages = append(messages, must.Get(x.Response(1)))
 		}
 		return len(messages) == 3
 	})

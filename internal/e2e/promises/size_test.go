@@ -13,6 +13,7 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
+	"github.com/warifu-project/warifu/internal/testenv"
 	"github.com/warifu-project/warifu/internal/workers/idp"
 )
 
@@ -23,7 +24,7 @@ func bulky(t *testing.T, texts int, adjust func(*idp.Config)) world {
 	for n := range texts {
 		condition += fmt.Sprintf(` && memberNumber != "%d"`, n)
 	}
-	return start(t, dev.Options{IdP: adjust, Policies: inEverySuite(t, condition), Schema: writeFile(t, "schema.yaml", `attributes:
+	return start(t, dev.Options{IdP: adjust, Policies: inEverySuite(t, condition), Schema: testenv.File(t, "schema.yaml", `attributes:
   year: {type: enum, values: [B3, B4]}
   memberNumber: {type: string}
   a: {type: set, from: courses, max_length: 1024, max_values: 256}

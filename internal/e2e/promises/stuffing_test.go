@@ -12,6 +12,7 @@ import (
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/member"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/record"
 	"github.com/warifu-project/warifu/internal/testenv"
@@ -38,7 +39,7 @@ func TestStuffingATopicDoesNotStallItsDispute(t *testing.T) {
 	w := start(t, dev.Options{Cheat: "sp-outcome"})
 	d := w.decide("adult", "u1", api.Deny)
 	request, response := w.logged(d.Exchange, event.KindRequest), w.logged(d.Exchange, event.KindResponse)
-	b := must(record.Accepted(w.Arbiter().Member().Finder(t.Context()), request.Request.Binding))
+	b := must.Get(record.Accepted(w.Arbiter().Member().Finder(t.Context()), request.Request.Binding))
 	for _, topic := range []event.Topic{request.Topic, b.Offer.Topic} {
 		for _, e := range []*event.Event{request, b.Offer, response, b.Acceptance} {
 			h, by := e.Header, w.SP().Member()
@@ -72,12 +73,12 @@ func TestAnSPCannotAskAboutManyUsersInOneExchange(t *testing.T) {
 	t.Parallel()
 	w := start(t, dev.Options{})
 	response := w.logged(w.decide("adult", "u1", api.Permit).Exchange, event.KindResponse)
-	x := must(record.Disputed(w.Arbiter().Member().Finder(t.Context()), response.Ref()))
+	x := must.Get(record.Disputed(w.Arbiter().Member().Finder(t.Context()), response.Ref()))
 	key := w.Keys(event.RoleSP).Newest()
-	x.Key, x.Rounds = must(x.SPEvidence(w.Keys(event.RoleSP))).Key, nil
-	again := must(w.SP().Member().Sign(key, x.NewRequest(key, "u2", protocol.Coins{}, nil)))
-	reply := must(w.broker().RequestWithContext(t.Context(), bus.Ask(w.IdPEntityID, w.SPEntityID), wire.Encode([]event.Raw{again.Raw})))
-	if answer := must(event.Parse(must(wire.Decode[[]event.Raw](reply.Data))[0])); answer.Kind != event.KindRefusal {
+	x.Key, x.Rounds = must.Get(x.SPEvidence(w.Keys(event.RoleSP))).Key, nil
+	again := must.Get(w.SP().Member().Sign(key, x.NewRequest(key, "u2", protocol.Coins{}, nil)))
+	reply := must.Get(w.broker().RequestWithContext(t.Context(), bus.Ask(w.IdPEntityID, w.SPEntityID), wire.Encode([]event.Raw{again.Raw})))
+	if answer := must.Get(event.Parse(must.Get(wire.Decode[[]event.Raw](reply.Data))[0])); answer.Kind != event.KindRefusal {
 		t.Errorf("the IdP answered with a %s", answer.Kind)
 	}
 }

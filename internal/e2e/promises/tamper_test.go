@@ -17,6 +17,7 @@ import (
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/member"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/record"
@@ -105,7 +106,7 @@ func (m *meddler) sign(key *keys.Key, h event.Header, body []byte) (*event.Event
 	}, e.Kind) {
 		return e, err
 	}
-	h = must(wire.Decode[event.Header](wire.Encode(e.Header))) // a deep copy
+	h = must.Get(wire.Decode[event.Header](wire.Encode(e.Header))) // a deep copy
 	meddle(m, string(e.Kind), &h)
 	meddle(m, string(e.Kind)+" body", &body)
 	return event.Sign(key, h, body)
@@ -247,7 +248,7 @@ func (tr trial) run(name string) api.Verdict {
 	if d.Exchange == "" {
 		return ""
 	}
-	events := must(tr.Arbiter().Member().Topic(ctx, must(event.ParseTopic(d.Exchange))))
+	events := must.Get(tr.Arbiter().Member().Topic(ctx, must.Get(event.ParseTopic(d.Exchange))))
 	n := slices.IndexFunc(events, func(e event.Logged) bool { return e.Kind == event.KindDecision })
 	if n < 0 {
 		if err == nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/warifu-project/warifu/internal/dev/devtest"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/member"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/record"
@@ -38,15 +39,8 @@ func start(t *testing.T, o dev.Options) world {
 	return world{devtest.Start(t, o), t}
 }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func (w world) edit(path, old, replacement string) {
-	text := string(must(os.ReadFile(path)))
+	text := string(must.Get(os.ReadFile(path)))
 	if !strings.Contains(text, old) {
 		w.t.Fatalf("%s has no %q", path, old)
 	}
@@ -56,7 +50,7 @@ func (w world) edit(path, old, replacement string) {
 
 func policy(name, suite, condition string) protocol.Policy {
 	shape, constants, err := protocol.ParseCondition(condition)
-	return must(protocol.Policy{Name: name, Suite: suite, Shape: shape, Constants: constants}, err)
+	return must.Get(protocol.Policy{Name: name, Suite: suite, Shape: shape, Constants: constants}, err)
 }
 
 // inEverySuite is a policies file that has the condition under each suite's name.
@@ -158,14 +152,14 @@ func replay(ctx context.Context, by *member.Member, origin event.Origin, decisio
 	if decision.Kind == event.KindDecision {
 		id = decision.ID
 	}
-	return must(by.Publish(ctx, record.ReplayHeader(decision.Topic, decision.SP, decision.IdP, id, origin), nil)).DisputeOf().String()
+	return must.Get(by.Publish(ctx, record.ReplayHeader(decision.Topic, decision.SP, decision.IdP, id, origin), nil)).DisputeOf().String()
 }
 
 // logged waits for an exchange's event of a kind.
 func (w world) logged(exchange string, kind event.Kind) (found *event.Event) {
 	w.t.Helper()
 	testenv.Eventually(w.t, "a logged "+string(kind), func() bool {
-		events, _ := w.Arbiter().Member().Topic(w.t.Context(), must(event.ParseTopic(exchange)))
+		events, _ := w.Arbiter().Member().Topic(w.t.Context(), must.Get(event.ParseTopic(exchange)))
 		for _, e := range events {
 			if e.Kind == kind {
 				found = e.Event

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
+
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 //go:embed assets
@@ -19,8 +21,8 @@ var (
 )
 
 func joined(pattern string) (all []byte) {
-	for _, name := range must(fs.Glob(assets, pattern)) {
-		all = append(all, must(assets.ReadFile(name))...)
+	for _, name := range must.Get(fs.Glob(assets, pattern)) {
+		all = append(all, must.Get(assets.ReadFile(name))...)
 	}
 	return all
 }

@@ -9,6 +9,8 @@ import (
 
 	"go.yaml.in/yaml/v4"
 	"golang.org/x/text/language"
+
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 // Language is a BCP 47 tag.
@@ -47,7 +49,7 @@ var textsFile []byte
 
 var texts = func() (all map[string]map[Language]string) {
 	err := yaml.Unmarshal(textsFile, &all)
-	return must(all, err)
+	return must.Get(all, err)
 }()
 
 // Has reports whether there is a text under a key.

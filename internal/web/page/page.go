@@ -12,6 +12,8 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 //go:embed frame.html
@@ -62,7 +64,7 @@ type Set struct {
 // share from each NAME.part.html. Root is the path at which browsers see the
 // site, without the last slash. The files are embedded, so a fault is a panic.
 func Parse(files fs.FS, root string, funcs template.FuncMap, log *slog.Logger) *Set {
-	names, parts := must(fs.Glob(files, "templates/*.html")), must(fs.Glob(files, "templates/*.part.html"))
+	names, parts := must.Get(fs.Glob(files, "templates/*.html")), must.Get(fs.Glob(files, "templates/*.part.html"))
 	s := &Set{map[Language]map[string]*template.Template{}, log}
 	for _, language := range languages {
 		shared := template.New("frame.html").Funcs(funcs).Funcs(template.FuncMap{
@@ -71,14 +73,14 @@ func Parse(files fs.FS, root string, funcs template.FuncMap, log *slog.Logger) *
 			"languages": func() []Language { return languages }, "style": func() template.CSS { return template.CSS(stylesheet) },
 			"tone": toneOf, "count": count, "utc": utc, "iso": iso, "brief": brief,
 		})
-		must(shared.ParseFS(frame, "frame.html"))
+		must.Get(shared.ParseFS(frame, "frame.html"))
 		for _, name := range parts {
-			must(shared.ParseFS(files, name))
+			must.Get(shared.ParseFS(files, name))
 		}
 		s.templates[language] = map[string]*template.Template{}
 		for _, name := range names {
 			if short := strings.TrimSuffix(strings.TrimPrefix(name, "templates/"), ".html"); !strings.HasSuffix(short, ".part") {
-				s.templates[language][short] = must(must(shared.Clone()).ParseFS(files, name))
+				s.templates[language][short] = must.Get(must.Get(shared.Clone()).ParseFS(files, name))
 			}
 		}
 	}
@@ -103,11 +105,4 @@ func (s *Set) Write(w http.ResponseWriter, p Page) {
 	w.Header().Set("Content-Length", strconv.Itoa(out.Len()))
 	w.WriteHeader(cmp.Or(p.Status, http.StatusOK))
 	_, _ = out.WriteTo(w) // fails only if the browser has gone
-}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
 }
