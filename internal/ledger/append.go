@@ -108,17 +108,14 @@ func (l *Ledger) AppendChecked(ctx context.Context, source string, known int64, 
 	if err := l.await(ctx, j); err != nil {
 		return tree.Confirmation{}, err
 	}
-	c := tree.Confirmation{Checkpoint: string(j.checkpoint.Note), Places: j.places}
-	err := l.withHashes(ctx, func(hashes tlog.HashReader) (err error) {
+	c := tree.Confirmation{Checkpoint: string(j.head.checkpoint.Note), Places: j.places}
+	err := l.withHashes(ctx, func(p *prover) (err error) {
 		for n, place := range c.Places {
-			if place.SetAside != "" {
-				continue
-			}
-			if c.Places[n].Proof, err = proveInclusion(place.Index, j.checkpoint.Size, hashes); err != nil {
-				return err
+			if place.SetAside == "" {
+				c.Places[n].Proof = p.inclusion(j.head, place.Index)
 			}
 		}
-		c.Consistency, err = proveConsistency(known, j.checkpoint.Size, hashes)
+		c.Consistency, err = proveConsistency(known, j.head.checkpoint.Size, p)
 		return err
 	})
 	if err != nil {

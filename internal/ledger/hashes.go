@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"context"
-	"maps"
 	"slices"
 	"sync"
 
@@ -59,40 +58,57 @@ func (c *hashCache) putBatch(events []event.Logged, hashes []tree.Proof) {
 type prover struct {
 	cache   *hashCache
 	fetched map[int64]tlog.Hash
-	missing map[int64]bool
+	missing []int64
 }
 
-// ReadHashes implements tlog.HashReader. It gives zeros for what is missing.
+// subtree gives zeros for a node that is missing. It needs the cache's lock, for reading.
+func (p *prover) subtree(level int, node int64) tlog.Hash {
+	hash, found := p.cache.get(level, node)
+	if found {
+		return hash
+	}
+	index := tlog.StoredHashIndex(level, node)
+	if hash, found = p.fetched[index]; !found {
+		p.missing = append(p.missing, index)
+	}
+	return hash
+}
+
+// ReadHashes implements tlog.HashReader.
 func (p *prover) ReadHashes(indexes []int64) ([]tlog.Hash, error) {
 	hashes := make([]tlog.Hash, len(indexes))
 	p.cache.mu.RLock()
 	defer p.cache.mu.RUnlock()
 	for n, index := range indexes {
-		var found bool
-		if hashes[n], found = p.fetched[index]; found {
-			continue
-		}
-		if hashes[n], found = p.cache.get(tlog.SplitStoredHashIndex(index)); !found {
-			p.missing[index] = true
-		}
+		hashes[n] = p.subtree(tlog.SplitStoredHashIndex(index))
 	}
 	return hashes, nil
 }
 
+// inclusion proves that an entry is under a head's checkpoint.
+func (p *prover) inclusion(h *head, index int64) tree.Proof {
+	p.cache.mu.RLock()
+	defer p.cache.mu.RUnlock()
+	return h.edge.Prove(index, p.subtree)
+}
+
 // withHashes runs work, which reads committed nodes and can be repeated. If
 // the cache lacked some, it fetches them all in one query and runs work again.
-func (l *Ledger) withHashes(ctx context.Context, work func(tlog.HashReader) error) error {
-	p := &prover{&l.hashes, map[int64]tlog.Hash{}, map[int64]bool{}}
+func (l *Ledger) withHashes(ctx context.Context, work func(*prover) error) error {
+	p := &prover{cache: &l.hashes}
 	for {
 		if err := work(p); err != nil || len(p.missing) == 0 {
 			return err
 		}
-		indexes := slices.Sorted(maps.Keys(p.missing))
+		slices.Sort(p.missing)
+		indexes := slices.Compact(p.missing)
 		hashes, err := l.primary.Hashes(ctx).ReadHashes(indexes)
 		if err != nil {
 			return err
 		}
-		clear(p.missing)
+		if p.missing = nil; p.fetched == nil {
+			p.fetched = make(map[int64]tlog.Hash, len(indexes))
+		}
 		l.hashes.mu.Lock()
 		for n, index := range indexes {
 			level, node := tlog.SplitStoredHashIndex(index)
@@ -101,11 +117,6 @@ func (l *Ledger) withHashes(ctx context.Context, work func(tlog.HashReader) erro
 		}
 		l.hashes.mu.Unlock()
 	}
-}
-
-func proveInclusion(index, size int64, hashes tlog.HashReader) (tree.Proof, error) {
-	proof, err := tlog.ProveRecord(size, index, hashes)
-	return tree.Proof(proof), err
 }
 
 // proveConsistency gives no proof for a reader who knows a longer log: it is

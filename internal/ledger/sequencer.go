@@ -24,9 +24,9 @@ type job struct {
 	events []Checked
 	done   chan struct{}
 
-	checkpoint tree.Checkpoint
-	places     []tree.Place
-	err        error
+	head   *head
+	places []tree.Place
+	err    error
 }
 
 // sequence commits whatever has queued up during the last commit. It never
@@ -112,7 +112,7 @@ func (l *Ledger) commit(ctx context.Context, jobs []*job) error {
 	l.install(next)
 	l.remember(b)
 	for _, j := range jobs {
-		j.checkpoint = next.checkpoint
+		j.head = next
 	}
 	l.wake(next.registry, b.Events)
 	l.metrics.observe(b, time.Since(started))

@@ -23,6 +23,7 @@ type View struct {
 	Checkpoint tree.Checkpoint
 	Registry   *registry.Registry
 	ledger     *Ledger
+	head       *head
 }
 
 // View returns the log as it is now, whichever process wrote to it last.
@@ -31,7 +32,7 @@ func (l *Ledger) View(ctx context.Context) (View, error) {
 	if err != nil {
 		return View{}, err
 	}
-	return View{h.checkpoint, h.registry, l}, nil
+	return View{h.checkpoint, h.registry, l, h}, nil
 }
 
 // Latest returns the newest checkpoint.
@@ -72,14 +73,14 @@ func Logged(entries []Entry) []event.Logged { return store.Logged(entries) }
 // the body that its event has.
 func (v View) Excerpt(ctx context.Context, events []event.Logged, known int64) (tree.Excerpt, error) {
 	x := tree.Excerpt{Format: tree.ExcerptFormat, Checkpoint: string(v.Checkpoint.Note), Entries: make([]tree.Entry, len(events))}
-	err := v.ledger.withHashes(ctx, func(hashes tlog.HashReader) (err error) {
+	err := v.ledger.withHashes(ctx, func(p *prover) (err error) {
 		for n, e := range events {
-			x.Entries[n] = tree.Entry{Index: e.Index, Raw: e.Raw}
-			if x.Entries[n].Proof, err = proveInclusion(e.Index, v.Checkpoint.Size, hashes); err != nil {
+			if e.Index < 0 || e.Index >= v.Checkpoint.Size {
 				return fmt.Errorf("entry %d: %w", e.Index, ErrBeyond)
 			}
+			x.Entries[n] = tree.Entry{Index: e.Index, Raw: e.Raw, Proof: p.inclusion(v.head, e.Index)}
 		}
-		x.Consistency, err = proveConsistency(known, v.Checkpoint.Size, hashes)
+		x.Consistency, err = proveConsistency(known, v.Checkpoint.Size, p)
 		return err
 	})
 	return x, err
@@ -90,8 +91,8 @@ func read[T any](ctx context.Context, v View, low, high int64, work func(tlog.Ha
 	if low < 0 || low > high || high > v.Checkpoint.Size {
 		return result, ErrBeyond
 	}
-	err = v.ledger.withHashes(ctx, func(hashes tlog.HashReader) (err error) {
-		result, err = work(hashes)
+	err = v.ledger.withHashes(ctx, func(p *prover) (err error) {
+		result, err = work(p)
 		return err
 	})
 	return result, err
@@ -102,7 +103,10 @@ func (v View) Inclusion(ctx context.Context, index, size int64) (tree.Proof, err
 	if index >= size {
 		return nil, ErrBeyond
 	}
-	return read(ctx, v, index, size, func(h tlog.HashReader) (tree.Proof, error) { return proveInclusion(index, size, h) })
+	return read(ctx, v, index, size, func(h tlog.HashReader) (tree.Proof, error) {
+		proof, err := tlog.ProveRecord(size, index, h)
+		return tree.Proof(proof), err
+	})
 }
 
 // Consistency proves that the tree of one size extends that of another.

@@ -69,3 +69,12 @@ func DecodeLax[T any](data []byte) (T, error) {
 	}
 	return v, nil
 }
+
+// Fill copies decoded bytes into an array that they must fit exactly.
+func Fill(array, data []byte, what string) error {
+	if len(data) != len(array) {
+		return fmt.Errorf("%s has %d bytes, not %d", what, len(array), len(data))
+	}
+	copy(array, data)
+	return nil
+}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"github.com/warifu-project/warifu/internal/crypto/secret"
+	"github.com/warifu-project/warifu/internal/wire"
 )
 
 // Digest is a SHA-256 value. Its text form is hexadecimal.
@@ -51,10 +52,4 @@ func (d *Digest) UnmarshalText(text []byte) error {
 func (d Digest) MarshalBinary() ([]byte, error) { return d[:], nil }
 
 // UnmarshalBinary is the inverse of MarshalBinary.
-func (d *Digest) UnmarshalBinary(b []byte) error {
-	if len(b) != len(d) {
-		return fmt.Errorf("a digest has %d bytes, not %d", len(d), len(b))
-	}
-	copy(d[:], b)
-	return nil
-}
+func (d *Digest) UnmarshalBinary(b []byte) error { return wire.Fill(d[:], b, "a digest") }

@@ -51,6 +51,12 @@ func (id *ID) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// MarshalBinary spares package wire from copying an array a byte at a time.
+func (id ID) MarshalBinary() ([]byte, error) { return id[:], nil }
+
+// UnmarshalBinary is the inverse of MarshalBinary.
+func (id *ID) UnmarshalBinary(b []byte) error { return wire.Fill(id[:], b, "a key's id") }
+
 // Public is what the federation's operator registers for a party.
 type Public struct {
 	// Sign is an Ed25519 or ECDSA P-256 key in PKIX form.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/internal/crypto/commit"
+	"github.com/warifu-project/warifu/internal/wire"
 )
 
 // Topic gathers the events of one exchange (with its disputes) or one binding.
@@ -59,6 +60,12 @@ func (t *Topic) UnmarshalText(text []byte) error {
 	copy(t[:], b)
 	return nil
 }
+
+// MarshalBinary spares package wire from copying an array a byte at a time.
+func (t Topic) MarshalBinary() ([]byte, error) { return t[:], nil }
+
+// UnmarshalBinary is the inverse of MarshalBinary.
+func (t *Topic) UnmarshalBinary(b []byte) error { return wire.Fill(t[:], b, "a topic") }
 
 // ParseTopic is the inverse of Topic.String.
 func ParseTopic(text string) (Topic, error) {

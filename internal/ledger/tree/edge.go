@@ -1,7 +1,9 @@
 package tree
 
 import (
+	"crypto/sha256"
 	"fmt"
+	"math/bits"
 
 	"golang.org/x/mod/sumdb/tlog"
 )
@@ -52,16 +54,37 @@ func (e *Edge) Append(leaf tlog.Hash) Proof {
 
 // Root is the hash of the whole tree.
 func (e *Edge) Root() tlog.Hash {
-	root, err := tlog.TreeHash(e.size, tlog.HashReaderFunc(func(indexes []int64) ([]tlog.Hash, error) {
-		hashes := make([]tlog.Hash, len(indexes))
-		for n, index := range indexes {
-			level, _ := tlog.SplitStoredHashIndex(index)
-			hashes[n] = e.roots[level]
-		}
-		return hashes, nil
-	}))
-	if err != nil {
-		panic(err) // the reader above cannot fail
+	if e.size == 0 {
+		return sha256.Sum256(nil)
 	}
-	return root
+	return e.below(len(e.roots))
+}
+
+// below joins the subtrees that are lower than a level. There must be one.
+func (e *Edge) below(level int) tlog.Hash {
+	lowest := bits.TrailingZeros64(uint64(e.size))
+	hash := e.roots[lowest]
+	for l := lowest + 1; l < level; l++ {
+		if e.size>>l&1 == 1 {
+			hash = tlog.NodeHash(e.roots[l], hash)
+		}
+	}
+	return hash
+}
+
+// Prove returns the inclusion proof of a leaf in the tree, given the roots of
+// complete subtrees. It is tlog.ProveRecord at a fraction of the cost, which
+// the ledger pays for every event that it confirms.
+func (e *Edge) Prove(index int64, subtree func(level int, n int64) tlog.Hash) Proof {
+	height := bits.Len64(uint64(e.size - 1))
+	proof := make(Proof, 0, height)
+	for level := range height {
+		switch sibling := index>>level ^ 1; {
+		case (sibling+1)<<level <= e.size:
+			proof = append(proof, subtree(level, sibling))
+		case sibling<<level < e.size:
+			proof = append(proof, e.below(level))
+		}
+	}
+	return proof
 }

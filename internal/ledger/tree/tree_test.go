@@ -70,6 +70,12 @@ func TestEdgeAgreesWithTlog(t *testing.T) {
 		if root := want.at(int64(n)).Root; edge.Root() != root || loaded.Root() != root {
 			t.Fatalf("the root at %d differs", n)
 		}
+		for index := int64(n - 1); index >= 0; index -= 1 + int64(n)/70 {
+			proof := edge.Prove(index, func(level int, n int64) tlog.Hash { return want[tlog.StoredHashIndex(level, n)] })
+			if !slices.Equal(proof, tree.Proof(must(tlog.ProveRecord(int64(n), index, want)))) {
+				t.Fatalf("the proof of %d in %d differs", index, n)
+			}
+		}
 		hashes := edge.Append(tlog.RecordHash(leaf))
 		if got = append(got, hashes...); !slices.Equal(hashes, loaded.Append(tlog.RecordHash(leaf))) {
 			t.Fatalf("a loaded edge differs at %d", n)
