@@ -3,11 +3,15 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/signal"
+	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 // Main runs the command that the process was started with, and returns its
@@ -98,15 +102,34 @@ func runs(cmd *cobra.Command, action func(call) error) *cobra.Command {
 	return cmd
 }
 
-// offer has the shell complete a flag with the given choices.
-func offer[T ~string](cmd *cobra.Command, flag string, choices ...T) {
-	texts := make([]string, len(choices))
+// offer holds a flag to the given choices, and has the shell complete them.
+func offer[T ~string](cmd *cobra.Command, name string, choices ...T) {
+	flag, texts := cmd.Flags().Lookup(name), make([]string, len(choices))
 	for n, choice := range choices {
 		texts[n] = string(choice)
 	}
+	flag.Value = oneOf{flag.Value, texts, flag.DefValue}
+	complete(cmd, name, texts)
+}
+
+func complete(cmd *cobra.Command, flag string, texts []string) {
 	if err := cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(texts, cobra.ShellCompDirectiveNoFileComp)); err != nil {
 		panic(err) // no such flag
 	}
+}
+
+type oneOf struct {
+	pflag.Value
+	choices []string
+	// initial may be given too, so that a script can pass an empty variable.
+	initial string
+}
+
+func (o oneOf) Set(text string) error {
+	if text != o.initial && !slices.Contains(o.choices, text) {
+		return errors.New("choose one of " + strings.Join(o.choices, ", "))
+	}
+	return o.Value.Set(text)
 }
 
 // require makes flags mandatory.

@@ -23,14 +23,7 @@ func historyExportCommand() *cobra.Command {
 	offer(cmd, "format", "csv", "jsonl")
 	bindExchangeFilter(cmd, &filter)
 	r := bindRemote(cmd, atLedger)
-	return runs(cmd, func(c call) error {
-		if *format != "csv" && *format != "jsonl" {
-			return usagef("--format is csv or jsonl")
-		}
-		client, err := r.client(c)
-		if err != nil {
-			return err
-		}
+	return r.runs(cmd, func(c call, client api.Client) error {
 		body, err := client.Export(c.ctx, filter, *format)
 		if err != nil {
 			return err

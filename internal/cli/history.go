@@ -43,6 +43,9 @@ func bindLimit(cmd *cobra.Command) *uint {
 
 // newest takes the first items of a list, and says so if there are more.
 func newest[T any](c call, list iter.Seq2[T, error], limit uint) ([]T, error) {
+	if limit == 0 {
+		return nil, usagef("--limit is at least 1")
+	}
 	var items []T
 	for item, err := range list {
 		if err != nil {

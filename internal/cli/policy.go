@@ -54,7 +54,7 @@ it prints the outcome alone. The exit code is 0 whatever the outcomes.`,
 	cmd.MarkFlagsOneRequired("policies", "xacml")
 	cmd.MarkFlagsMutuallyExclusive("policies", "xacml")
 	cmd.MarkFlagsMutuallyExclusive("at", "xacml")
-	offer(cmd, "suite", suites.Names()...)
+	complete(cmd, "suite", suites.Names()) // a name may also carry its version
 	return runs(withJSON(cmd), func(c call) error {
 		if _, err := suites.ByName(e.suite); e.suite != "" && err != nil {
 			return usagef("--suite: %w", err)

@@ -104,6 +104,9 @@ func (p Plan) Write(ctx context.Context, dir string) error {
 }
 
 func (s *scaffold) check() (err error) {
+	if err := settings.Need("nats_url", s.NATSURL, "database_role", s.DatabaseRole); err != nil {
+		return err
+	}
 	s.PublicURL = cmp.Or(s.PublicURL, s.LedgerURL)
 	if err := cmp.Or(node.CheckURL("ledger_url", s.LedgerURL), node.CheckURL("public_url", s.PublicURL)); err != nil {
 		return err
