@@ -16,6 +16,7 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/ledgertest"
 	"github.com/warifu-project/warifu/internal/ledger/store"
 	"github.com/warifu-project/warifu/internal/ledger/tree"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
@@ -60,8 +61,8 @@ func TestBadEventsAreSetAsideAndBlockNothing(t *testing.T) {
 	for _, c := range cases {
 		raws = append(raws, c.raw)
 	}
-	places := must(f.Append(t.Context(), "who\x00\xff", 0, append(raws, event.Raws(x)...))).Places
-	records := must(f.SetAside(t.Context(), 0, 0)).Items
+	places := must.Get(f.Append(t.Context(), "who\x00\xff", 0, append(raws, event.Raws(x)...))).Places
+	records := must.Get(f.SetAside(t.Context(), 0, 0)).Items
 	if len(records) != len(cases) {
 		t.Fatalf("%d records for %d bad events", len(records), len(cases))
 	}
@@ -79,8 +80,8 @@ func TestBadEventsAreSetAsideAndBlockNothing(t *testing.T) {
 
 func TestSetAsideIsBounded(t *testing.T) {
 	f := ledgertest.New(t)
-	must(f.AppendChecked(t.Context(), "test", 0, f.Check(make([]event.Raw, store.MaxSetAside+10))))
-	if oldest := must(f.SetAside(t.Context(), 13, 0)); len(oldest.Items) != 2 || oldest.More {
+	must.Get(f.AppendChecked(t.Context(), "test", 0, f.Check(make([]event.Raw, store.MaxSetAside+10))))
+	if oldest := must.Get(f.SetAside(t.Context(), 13, 0)); len(oldest.Items) != 2 || oldest.More {
 		t.Errorf("%d records have a number below 13, want 2", len(oldest.Items))
 	}
 }
@@ -91,14 +92,14 @@ func TestRepeatsAndAnyOrder(t *testing.T) {
 	sp.Key = ledgertest.NewKey(t, keys.P256)
 	x := f.Rounds(sp, f.IdP, nil, "adult", event.Deny)
 	first := f.Log(f.Registration(sp), x[2], x[1], x[2])
-	resigned := must(event.Sign(sp.Key, x[2].Header, nil)) // ECDSA signs anew each time
+	resigned := must.Get(event.Sign(sp.Key, x[2].Header, nil)) // ECDSA signs anew each time
 	places := f.Submit(x[0], x[1], resigned)
 	if first[1].Index != first[3].Index || places[1].Index != first[2].Index || places[2].Index != first[1].Index || !bytes.Equal(places[2].Envelope, x[2].Envelope) {
 		t.Errorf("repeats got new places: %v", places)
 	}
 	f.Log(f.Decision(sp, x[1], "other", event.Permit))
 	want := ledger.Exchange{ID: x[0].Topic, SP: sp.Entity, IdP: f.IdP.Entity, Suite: "garbled/1", Policy: "adult", Outcome: event.Deny, Contradicted: true}
-	if got := must(f.Exchange(t.Context(), want.ID)); got != want {
+	if got := must.Get(f.Exchange(t.Context(), want.ID)); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	wantSound(t, f, founded+5)
@@ -146,7 +147,7 @@ func TestWhatRestsOnAnEvent(t *testing.T) {
 	f.Log(x...) // a full quota does not keep out the response that a decision names
 
 	y := f.Plain(event.Deny)
-	places := must(f.Append(t.Context(), "test", 0, []event.Raw{withSignatureOf(y[1], y[0]), y[2].Raw})).Places
+	places := must.Get(f.Append(t.Context(), "test", 0, []event.Raw{withSignatureOf(y[1], y[0]), y[2].Raw})).Places
 	if !strings.Contains(places[1].SetAside, "follows was set aside") {
 		t.Errorf("the decision on a forged response: %+v", places[1])
 	}
@@ -182,7 +183,7 @@ func TestTwoLedgersNeverFork(t *testing.T) {
 	for n := range exchanges {
 		exchanges[n] = f.Plain(event.Permit)
 	}
-	verifier := must(tree.NewVerifier(f.VerifierKeys()...))
+	verifier := must.Get(tree.NewVerifier(f.VerifierKeys()...))
 	// Each client sends every exchange, to the two ledgers in turn, and checks as a worker does.
 	client := func(id int) (err error) {
 		var last tree.Checkpoint
@@ -243,7 +244,7 @@ func TestFailedCommits(t *testing.T) {
 			t.Fatalf("%v: the error is %v after %d faults", c.faults, err, proxy.Failed()-failed)
 		}
 		lost := c.fails && c.faults[1] == testenv.CommitLost
-		if view := must(f.View(t.Context())); (view.Checkpoint.Size == size) != lost || (view.Registry.Party(sp.Entity) == nil) != lost {
+		if view := must.Get(f.View(t.Context())); (view.Checkpoint.Size == size) != lost || (view.Registry.Party(sp.Entity) == nil) != lost {
 			t.Errorf("%v: the log went from %d to %d entries", c.faults, size, view.Checkpoint.Size)
 		}
 		f.Log(append(f.Plain(event.Deny), events...)...) // other events take the places of lost ones

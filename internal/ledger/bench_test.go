@@ -15,6 +15,7 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/ledgertest"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 	"github.com/warifu-project/warifu/internal/wire"
 )
@@ -61,7 +62,7 @@ func BenchmarkIngest(b *testing.B) {
 	f := ledgertest.New(b, func(c *ledger.Config) { c.PartyRate = 1 << 30 })
 	conn, raws := ledgertest.Connect(b, serve(b, f), f.SP.Entity), kilobytes(b, f)
 	slots, subject := make(chan struct{}, inFlight/frame), bus.Submit(f.SP.Entity)
-	reply := must(conn.Subscribe(conn.NewInbox(), func(*nats.Msg) { <-slots })).Subject
+	reply := must.Get(conn.Subscribe(conn.NewInbox(), func(*nats.Msg) { <-slots })).Subject
 	b.ResetTimer()
 	for events := range slices.Chunk(raws, frame) {
 		slots <- struct{}{}
@@ -76,7 +77,7 @@ func BenchmarkIngest(b *testing.B) {
 func report(b *testing.B, f *ledgertest.Federation) {
 	b.StopTimer()
 	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "events/s")
-	conn := must(pgx.Connect(b.Context(), f.OwnerURL))
+	conn := must.Get(pgx.Connect(b.Context(), f.OwnerURL))
 	defer conn.Close(b.Context())
 	var logged, commits float64
 	testenv.Check(b, conn.QueryRow(b.Context(), `SELECT max(size), count(*) FROM checkpoints`).Scan(&logged, &commits))
@@ -86,13 +87,28 @@ func report(b *testing.B, f *ledgertest.Federation) {
 	b.ReportMetric(logged/commits, "events/commit")
 }
 
+// BenchmarkPlainCopy is the most that one Postgres process does for a row of
+// 1 KB: no tree, one index, and batches of the size that the ledger reaches.
+func BenchmarkPlainCopy(b *testing.B) {
+	const batch = inFlight / 2
+	conn, data := must.Get(pgx.Connect(b.Context(), testenv.Database(b))), ledgertest.Random(1024)
+	defer conn.Close(b.Context())
+	must.Get(conn.Exec(b.Context(), `CREATE TABLE plain (n bigint PRIMARY KEY, data bytea)`))
+	b.ResetTimer()
+	for first := 0; first < b.N; first += batch {
+		rows := pgx.CopyFromSlice(min(batch, b.N-first), func(n int) ([]any, error) { return []any{first + n, data}, nil })
+		must.Get(conn.CopyFrom(b.Context(), pgx.Identifier{"plain"}, []string{"n", "data"}, rows))
+	}
+	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "events/s")
+}
+
 // BenchmarkOneExchange is the latency of a lone client's confirmation.
 func BenchmarkOneExchange(b *testing.B) {
 	f := ledgertest.New(b)
 	var took time.Duration
 	for b.Loop() {
 		checked, start := f.Check(event.Raws(f.Plain(event.Permit))), time.Now()
-		must(f.AppendChecked(b.Context(), "bench", 0, checked))
+		must.Get(f.AppendChecked(b.Context(), "bench", 0, checked))
 		took += time.Since(start)
 	}
 	b.ReportMetric(float64(took.Nanoseconds())/float64(b.N), "ns/op")

@@ -13,6 +13,7 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/ledgertest"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 	"github.com/warifu-project/warifu/internal/wire"
 )
@@ -25,7 +26,7 @@ func serve(t testing.TB, f *ledgertest.Federation) string {
 }
 
 func counter(metrics *prometheus.Registry, name string) (sum float64) {
-	for _, family := range must(metrics.Gather()) {
+	for _, family := range must.Get(metrics.Gather()) {
 		for _, m := range family.GetMetric() {
 			if family.GetName() == "warifu_ledger_"+name {
 				sum += m.GetCounter().GetValue()
@@ -39,9 +40,9 @@ func TestIngest(t *testing.T) {
 	f := ledgertest.New(t)
 	wantError(t, f.Ready(t.Context()), "not taking submissions")
 	conn := ledgertest.Connect(t, serve(t, f), f.SP.Entity)
-	before, x := must(f.Latest(t.Context())), f.Plain(event.Permit)
+	before, x := must.Get(f.Latest(t.Context())), f.Plain(event.Permit)
 
-	foreign := must(conn.SubscribeSync(bus.Inbox(f.IdP.Entity) + ".>"))
+	foreign := must.Get(conn.SubscribeSync(bus.Inbox(f.IdP.Entity) + ".>"))
 	for _, frame := range [][]byte{
 		[]byte("not CBOR"),
 		wire.Encode(bus.Submission{Events: make([]event.Raw, bus.MaxEvents+1)}),
@@ -59,9 +60,9 @@ func TestIngest(t *testing.T) {
 		t.Errorf("a heartbeat from a reader who knows more gets %+v", beat)
 	}
 
-	stream := must(must(jetstream.New(conn)).Stream(t.Context(), bus.Stream))
-	testenv.Eventually(t, "all is acknowledged", func() bool { return must(stream.Info(t.Context())).State.Msgs == 0 })
-	records := must(f.SetAside(t.Context(), 0, 0)).Items
+	stream := must.Get(must.Get(jetstream.New(conn)).Stream(t.Context(), bus.Stream))
+	testenv.Eventually(t, "all is acknowledged", func() bool { return must.Get(stream.Info(t.Context())).State.Msgs == 0 })
+	records := must.Get(f.SetAside(t.Context(), 0, 0)).Items
 	if len(records) < 2 || records[0].Source != f.SP.Entity || !strings.Contains(records[0].Reason, "submission is malformed") {
 		t.Errorf("set aside: %+v", records)
 	}
@@ -74,7 +75,7 @@ func TestIngest(t *testing.T) {
 func TestWakesOnlyThoseWithTheNextMove(t *testing.T) {
 	f := ledgertest.New(t)
 	conn := ledgertest.Connect(t, serve(t, f), f.SP.Entity)
-	wakes := must(conn.SubscribeSync(strings.TrimSuffix(bus.WakeAll, "all") + "*"))
+	wakes := must.Get(conn.SubscribeSync(strings.TrimSuffix(bus.WakeAll, "all") + "*"))
 	testenv.Check(t, conn.Flush())
 	x := f.Plain(event.Deny)
 	filing := f.Filing(x[2])
@@ -90,7 +91,7 @@ func TestWakesOnlyThoseWithTheNextMove(t *testing.T) {
 		f.Log(c.events...)
 		f.Log(f.Binding(f.SP, f.IdP)[0]) // a schema wakes all, which ends the case
 		got := map[string]bool{}
-		for m := must(wakes.NextMsg(time.Minute)); m.Subject != bus.WakeAll; m = must(wakes.NextMsg(time.Minute)) {
+		for m := must.Get(wakes.NextMsg(time.Minute)); m.Subject != bus.WakeAll; m = must.Get(wakes.NextMsg(time.Minute)) {
 			got[m.Subject] = true
 		}
 		for _, p := range c.want {
@@ -112,7 +113,7 @@ func TestIngestOutlastsOutages(t *testing.T) {
 		c.DatabaseURL, c.Metrics = proxy.URL, metrics
 	})
 	conn := ledgertest.Connect(t, serve(t, f), f.SP.Entity)
-	js := must(jetstream.New(conn))
+	js := must.Get(jetstream.New(conn))
 
 	testenv.Check(t, js.DeleteConsumer(t.Context(), bus.Stream, bus.Consumer))
 	ledgertest.Publish(t, conn, f.SP.Entity, 0, f.Plain(event.Permit)...)
@@ -121,14 +122,14 @@ func TestIngestOutlastsOutages(t *testing.T) {
 
 	// Sent once only: the broker must keep what was not committed.
 	proxy.SetDown(true)
-	answers := must(conn.SubscribeSync(conn.NewInbox()))
+	answers := must.Get(conn.SubscribeSync(conn.NewInbox()))
 	testenv.Check(t, conn.Publish(bus.Submit(f.SP.Entity), wire.Encode(bus.Submission{Reply: answers.Subject, Events: event.Raws(f.Plain(event.Deny))})))
 	testenv.Eventually(t, "the commit fails twice", func() bool { return counter(metrics, "commit_failures_total") >= 2 })
 	if count, _, _ := answers.Pending(); count > 0 || f.Ready(t.Context()) == nil {
 		t.Error("the ledger answers, or is ready, without its database")
 	}
 	proxy.SetDown(false)
-	must(answers.NextMsg(time.Minute))
+	must.Get(answers.NextMsg(time.Minute))
 	wantSound(t, f, founded+9)
 }
 

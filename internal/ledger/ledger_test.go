@@ -15,6 +15,7 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/ledgertest"
 	"github.com/warifu-project/warifu/internal/ledger/tree"
 	"github.com/warifu-project/warifu/internal/ledger/verify"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
@@ -22,13 +23,6 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 
 // founded is the size of a new federation's log.
 const founded = 6
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func wantError(t *testing.T, err error, text string) {
 	t.Helper()
@@ -58,18 +52,20 @@ func wantSound(t *testing.T, f *ledgertest.Federation, size int64) verify.Report
 
 func open(t *testing.T, l *ledger.Ledger, note string) tree.Checkpoint {
 	t.Helper()
-	c, err := must(tree.NewVerifier(l.VerifierKeys()...)).Open([]byte(note))
+	c, err := must.Get(tree.NewVerifier(l.VerifierKeys()...)).Open([]byte(note))
 	testenv.Check(t, err)
 	return c
 }
 
 func withBodies(t *testing.T, v ledger.View, topics ...event.Topic) []event.Logged {
-	events := must(v.Topics(t.Context(), topics...))
+	events := must.Get(v.Topics(t.Context(), topics...))
 	testenv.Check(t, v.AddBodies(t.Context(), events))
 	return events
 }
 
-func roleOf(f *ledgertest.Federation) string { return must(pgx.ParseConfig(f.Config.DatabaseURL)).User }
+func roleOf(f *ledgertest.Federation) string {
+	return must.Get(pgx.ParseConfig(f.Config.DatabaseURL)).User
+}
 
 func TestOpenRefusesWhatItCannotVouchFor(t *testing.T) {
 	f := ledgertest.New(t)
@@ -131,7 +127,7 @@ func TestRecordCannotBeChanged(t *testing.T) {
 
 func TestMigrateCanBeRunAgain(t *testing.T) {
 	f := ledgertest.New(t)
-	wantError(t, ledger.Migrate(t.Context(), f.OwnerURL, ledger.Setup{Role: must(pgx.ParseConfig(f.OwnerURL)).User}), "owns nothing")
+	wantError(t, ledger.Migrate(t.Context(), f.OwnerURL, ledger.Setup{Role: must.Get(pgx.ParseConfig(f.OwnerURL)).User}), "owns nothing")
 	wantError(t, ledger.Migrate(t.Context(), f.OwnerURL, ledger.Setup{Password: "a\nb"}), "printable ASCII")
 
 	ledgertest.Tamper(t, f.OwnerURL, `UPDATE schema_migrations SET dirty = true`)
@@ -165,7 +161,7 @@ func TestRestoredDatabaseIsNamed(t *testing.T) {
 	// A process that knows no better writes on: first to the same size, then past it.
 	newer := ledgertest.Open(t, f.Config)
 	for range 2 {
-		must(newer.Append(t.Context(), "test", 0, event.Raws(f.Plain(event.Deny))))
+		must.Get(newer.Append(t.Context(), "test", 0, event.Raws(f.Plain(event.Deny))))
 		refuses()
 	}
 }
@@ -188,17 +184,17 @@ func TestRotationAndRevocation(t *testing.T) {
 	f.Config.Keys = keys.Ring{self.Key, f.Self.Key}
 	f.Ledger = ledgertest.Open(t, f.Config)
 	f.Register(f.Self)
-	both := must(f.Latest(t.Context())).Note
+	both := must.Get(f.Latest(t.Context())).Note
 	for _, key := range f.VerifierKeys() {
-		must(must(tree.NewVerifier(key)).Open(both))
+		must.Get(must.Get(tree.NewVerifier(key)).Open(both))
 	}
-	must(f.Append(t.Context(), "test", 0, []event.Raw{f.Revocation(self).Raw}))
-	_, err := must(tree.NewVerifier(first...)).Open(must(f.Latest(t.Context())).Note)
+	must.Get(f.Append(t.Context(), "test", 0, []event.Raw{f.Revocation(self).Raw}))
+	_, err := must.Get(tree.NewVerifier(first...)).Open(must.Get(f.Latest(t.Context())).Note)
 	wantError(t, err, "not signed")
 	_, err = stale.Append(t.Context(), "test", 0, nil)
 	wantError(t, err, "no unrevoked key")
 
-	signed := must(f.Sign(event.Header{Topic: old[0].Topic, SP: old[0].SP, IdP: old[0].IdP, Dispute: &event.Dispute{Origin: event.ByUser}}, nil))
+	signed := must.Get(f.Sign(event.Header{Topic: old[0].Topic, SP: old[0].SP, IdP: old[0].IdP, Dispute: &event.Dispute{Origin: event.ByUser}}, nil))
 	if f.Log(signed); signed.Key != f.Self.Key.ID() {
 		t.Error("the ledger signs with its revoked key")
 	}
@@ -241,12 +237,12 @@ func TestRetention(t *testing.T) {
 	f.Config.Now, f.Now = nil, time.Now
 	f.Ledger = ledgertest.Open(t, f.Config)
 	recent, late := f.Log(f.Plain(event.Permit)...), f.Log(backdated...)
-	size := must(f.Latest(t.Context())).Size
+	size := must.Get(f.Latest(t.Context())).Size
 
 	erases := func(retention time.Duration, want int64) {
 		t.Helper()
 		testenv.Check(t, ledger.Migrate(t.Context(), f.OwnerURL, ledger.Setup{Role: roleOf(f), Retention: retention}))
-		if got := must(f.Erase(t.Context())); got != want {
+		if got := must.Get(f.Erase(t.Context())); got != want {
 			t.Errorf("a retention of %v erases %d bodies, want %d", retention, got, want)
 		}
 	}
@@ -259,7 +255,7 @@ func TestRetention(t *testing.T) {
 		t.Errorf("verification counts %d erased bodies", report.Erased)
 	}
 	for n, e := range []event.Logged{plain[0], settled[0], binding[2], pending[0], byDefault[0], recent[0], late[0]} {
-		if got := withBodies(t, must(f.View(t.Context())), e.Topic)[0]; got.Whole() != (n >= 2) {
+		if got := withBodies(t, must.Get(f.View(t.Context())), e.Topic)[0]; got.Whole() != (n >= 2) {
 			t.Errorf("case %d: whole is %v", n, got.Whole())
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/ledgertest"
 	"github.com/warifu-project/warifu/internal/ledger/tree"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
@@ -45,7 +46,7 @@ func newHistory(t *testing.T) *history {
 	sps, idps := []ledgertest.Party{h.SP, ledgertest.NewParty(t, "sp2", event.RoleSP)}, []ledgertest.Party{h.IdP, ledgertest.NewParty(t, "idp2", event.RoleIdP)}
 	h.sps, h.idps = []string{sps[0].Entity, sps[1].Entity, "nobody"}, []string{idps[0].Entity, idps[1].Entity}
 	h.Register(sps[1], idps[1])
-	h.entries = must(h.Events(t.Context(), ledger.EventFilter{Ascending: true})).Items
+	h.entries = must.Get(h.Events(t.Context(), ledger.EventFilter{Ascending: true})).Items
 	log := func(events ...*event.Event) {
 		for _, e := range h.Log(events...) {
 			h.entries = append(h.entries, ledger.Entry{Logged: e, At: now()})
@@ -96,7 +97,7 @@ func newestFirst[T any](items []T, match func(T) bool) []T {
 // all reads every page. After turns the filter to the page that follows an item.
 func all[T any](read func() (ledger.Page[T], error), after func(T)) (items []T) {
 	for {
-		page := must(read())
+		page := must.Get(read())
 		if items = append(items, page.Items...); !page.More {
 			return items
 		}
@@ -161,12 +162,12 @@ func (h *history) testProjections(t *testing.T) {
 		disputes := newestFirst(h.disputes, func(e ledger.Dispute) bool {
 			return is(d.SP, e.SP) && is(d.IdP, e.IdP) && (d.Status == "" || (d.Status == ledger.StatusOpen) == (e.Verdict == ""))
 		})
-		count := must(h.CountDisputes(t.Context(), d))
+		count := must.Get(h.CountDisputes(t.Context(), d))
 		if got := all(func() (ledger.Page[ledger.Dispute], error) { return h.Disputes(t.Context(), d) }, func(e ledger.Dispute) { d.Before = e.Index }); !slices.Equal(got, disputes) || int(count) != len(got) {
 			t.Fatalf("%+v: got %d disputes and counted %d, want %d", d, len(got), count, len(disputes))
 		}
 	}
-	for _, b := range must(h.Decisions(t.Context(), ledger.Period{Since: h.minute(-15), Bucket: 10 * time.Minute, Buckets: 9, SP: h.SP.Entity})) {
+	for _, b := range must.Get(h.Decisions(t.Context(), ledger.Period{Since: h.minute(-15), Bucket: 10 * time.Minute, Buckets: 9, SP: h.SP.Entity})) {
 		want := newestFirst(h.exchanges, func(e ledger.Exchange) bool {
 			return e.SP == h.SP.Entity && e.Outcome == event.Deny && between(b.Start, e.ID.Time(), b.Start.Add(10*time.Minute))
 		})
@@ -183,7 +184,7 @@ func (h *history) testProjections(t *testing.T) {
 }
 
 func (h *history) testProofs(t *testing.T) {
-	v, roots := must(h.View(t.Context())), []tree.Checkpoint{{}}
+	v, roots := must.Get(h.View(t.Context())), []tree.Checkpoint{{}}
 	var edge tree.Edge
 	for _, e := range h.entries {
 		edge.Append(tlog.RecordHash(e.Envelope))
@@ -192,9 +193,9 @@ func (h *history) testProofs(t *testing.T) {
 	for range 100 {
 		c := roots[1+h.IntN(len(h.entries))]
 		n := h.Int64N(c.Size)
-		testenv.Check(t, c.Includes(n, h.entries[n].Envelope, must(v.Inclusion(t.Context(), n, c.Size))))
-		testenv.Check(t, c.Extends(roots[n], must(v.Consistency(t.Context(), n, c.Size))))
-		if must(v.Root(t.Context(), c.Size)) != c.Root {
+		testenv.Check(t, c.Includes(n, h.entries[n].Envelope, must.Get(v.Inclusion(t.Context(), n, c.Size))))
+		testenv.Check(t, c.Extends(roots[n], must.Get(v.Consistency(t.Context(), n, c.Size))))
+		if must.Get(v.Root(t.Context(), c.Size)) != c.Root {
 			t.Fatalf("the root at %d is wrong", c.Size)
 		}
 	}
@@ -207,7 +208,7 @@ func (h *history) testProofs(t *testing.T) {
 }
 
 func (h *history) testTiles(t *testing.T) {
-	v := must(h.View(t.Context()))
+	v := must.Get(h.View(t.Context()))
 	rest := len(h.entries) - tree.TileWidth
 	var edge tree.Edge
 	for _, c := range []tree.Tile{{Width: 1}, {Width: tree.TileWidth}, {N: 1, Width: 7}, {N: 1, Width: rest}} {
@@ -218,11 +219,11 @@ func (h *history) testTiles(t *testing.T) {
 				edge.Append(leaf)
 			}
 		}
-		if !bytes.Equal(must(v.Tile(t.Context(), c)), hashes) || !bytes.Equal(must(v.Tile(t.Context(), tree.Tile{Level: tree.EntriesLevel, N: c.N, Width: c.Width})), bundle) {
+		if !bytes.Equal(must.Get(v.Tile(t.Context(), c)), hashes) || !bytes.Equal(must.Get(v.Tile(t.Context(), tree.Tile{Level: tree.EntriesLevel, N: c.N, Width: c.Width})), bundle) {
 			t.Errorf("%s or its entries are wrong", c.Path())
 		}
 	}
-	if tlog.Hash(must(v.Tile(t.Context(), tree.Tile{Level: 1, Width: 1}))) != edge.Root() {
+	if tlog.Hash(must.Get(v.Tile(t.Context(), tree.Tile{Level: 1, Width: 1}))) != edge.Root() {
 		t.Error("the tile of level 1 is wrong")
 	}
 	for _, c := range []tree.Tile{{N: 1, Width: rest + 1}, {Level: 1, Width: 2}, {Level: 63, Width: 1}, {N: 1 << 62, Width: 1}} {
@@ -233,15 +234,15 @@ func (h *history) testTiles(t *testing.T) {
 }
 
 func (h *history) testView(t *testing.T) {
-	x, old := h.Plain(event.Deny), must(h.Latest(t.Context()))
+	x, old := h.Plain(event.Deny), must.Get(h.Latest(t.Context()))
 	h.Log(x[:2]...)
-	v := must(h.View(t.Context()))
+	v := must.Get(h.View(t.Context()))
 	h.Log(x[2])
-	excerpt := must(v.Excerpt(t.Context(), withBodies(t, v, x[0].Topic, h.exchanges[1].ID), old.Size))
+	excerpt := must.Get(v.Excerpt(t.Context(), withBodies(t, v, x[0].Topic, h.exchanges[1].ID), old.Size))
 	c := open(t, h.Ledger, excerpt.Checkpoint)
 	testenv.Check(t, c.Extends(old, excerpt.Consistency))
-	feed := must(v.Events(t.Context(), ledger.EventFilter{From: old.Size, Ascending: true}))
-	if events := must(excerpt.Events(c)); len(events) != 5 || !events[4].Whole() || len(feed.Items) != 2 {
+	feed := must.Get(v.Events(t.Context(), ledger.EventFilter{From: old.Size, Ascending: true}))
+	if events := must.Get(excerpt.Events(c)); len(events) != 5 || !events[4].Whole() || len(feed.Items) != 2 {
 		t.Errorf("the view has %d events in its topics and %d in its feed, want 5 and 2", len(events), len(feed.Items))
 	}
 }

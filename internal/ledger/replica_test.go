@@ -13,11 +13,12 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/ledgertest"
 	"github.com/warifu-project/warifu/internal/ledger/verify"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
 func startPostgres(t *testing.T, dir string) *embedded.Postgres {
-	server := must(embedded.StartPostgres(t.Context(), dir))
+	server := must.Get(embedded.StartPostgres(t.Context(), dir))
 	t.Cleanup(server.Kill)
 	return server
 }
@@ -33,22 +34,22 @@ func TestStreamingReplica(t *testing.T) {
 	if out, err := backup.CombinedOutput(); err != nil {
 		t.Fatalf("pg_basebackup: %v\n%s", err, out)
 	}
-	owner := must(os.Stat(filepath.Join(primaryDir, "data"))).Sys().(*syscall.Stat_t)
+	owner := must.Get(os.Stat(filepath.Join(primaryDir, "data"))).Sys().(*syscall.Stat_t)
 	testenv.Check(t, filepath.WalkDir(data, func(path string, _ fs.DirEntry, _ error) error { return os.Chown(path, int(owner.Uid), int(owner.Gid)) }))
 	c := f.Config
 	c.ReplicaURL = startPostgres(t, standbyDir).URL(roleOf(f), "postgres")
 	l := ledgertest.Open(t, c)
 
-	listed := func() int { return len(must(l.Exchanges(t.Context(), ledger.ExchangeFilter{})).Items) }
+	listed := func() int { return len(must.Get(l.Exchanges(t.Context(), ledger.ExchangeFilter{})).Items) }
 	sp := ledgertest.NewParty(t, "new", event.RoleSP)
 	f.Register(sp)
 	f.Log(f.Rounds(sp, f.IdP, nil, "adult", event.Permit)...)
 	testenv.Eventually(t, "the replica lists the exchange", func() bool { return listed() == 1 })
-	must(verify.Ledger(t.Context(), verify.Database(c.ReplicaURL), verify.Options{LedgerKeys: f.VerifierKeys()}))
+	must.Get(verify.Ledger(t.Context(), verify.Database(c.ReplicaURL), verify.Options{LedgerKeys: f.VerifierKeys()}))
 
 	link.SetDown(true)
 	x := f.Log(f.Plain(event.Deny)...)
-	if topic := must(must(l.View(t.Context())).Topics(t.Context(), x[0].Topic)); listed() != 1 || len(topic) != 3 || must(l.Exchange(t.Context(), x[0].Topic)).Outcome != event.Deny {
+	if topic := must.Get(must.Get(l.View(t.Context())).Topics(t.Context(), x[0].Topic)); listed() != 1 || len(topic) != 3 || must.Get(l.Exchange(t.Context(), x[0].Topic)).Outcome != event.Deny {
 		t.Errorf("behind a stalled replica, %d exchanges are listed and the topic has %d events; want 1 and 3", listed(), len(topic))
 	}
 	c.DatabaseURL = c.ReplicaURL

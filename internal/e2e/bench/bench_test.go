@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/warifu-project/warifu/internal/e2e/cluster"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
@@ -29,47 +30,29 @@ func BenchmarkAll(b *testing.B) {
 	fmt.Printf("\n%s\n\n| Work | Figure | Beside | Ratio | Aim | |\n|---|---|---|---|---|---|\n", machine())
 	suites(b)
 	appends(b)
-	f := start(b)
-	small := f.sampleAt(*events / 10)
-	curve := decisions(b, f)
-	growth(b, small, f.sampleAt(*events))
-	overload(b, f)
+	program := cluster.Build(b)
+	f := start(b, program)
+	profiles := decisions(f)
 	if *chart != "" {
-		draw(b, *chart, curve)
+		draw(f, *chart)
 	}
+	f.grow(*events)
+	small := start(b, program)
+	small.grow(*events / 10)
+	growth(small, f)
+	overload(f)
+	printProfiles(profiles)
 }
 
 // BenchmarkDecisions is the part of BenchmarkAll that tuning needs most often.
-func BenchmarkDecisions(b *testing.B) { decisions(b, start(b)) }
+func BenchmarkDecisions(b *testing.B) { printProfiles(decisions(start(b, cluster.Build(b)))) }
 
-// aim is a bound on a ratio. The zero value is none.
-type aim struct{ least, most float64 }
-
-// row prints one line of the table.
-func row(work, figure, beside string, ratio float64, a aim) {
-	bound, met := "", ""
-	switch {
-	case a.least > 0:
-		bound, met = fmt.Sprintf("≥ %g", a.least), map[bool]string{true: "met", false: "**missed**"}[ratio >= a.least]
-	case a.most > 0:
-		bound, met = fmt.Sprintf("≤ %g", a.most), map[bool]string{true: "met", false: "**missed**"}[ratio <= a.most]
-	}
-	fmt.Printf("| %s | %s | %s | %.3g | %s | %s |\n", work, figure, beside, ratio, bound, met)
-}
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func quantile[T float64 | time.Duration](samples []T, q float64) T {
+func quantile[T figure](samples []T, q float64) T {
 	sorted := slices.Sorted(slices.Values(samples))
 	return sorted[int(q*float64(len(sorted)-1))]
 }
 
-func median[T float64 | time.Duration](samples []T) T { return quantile(samples, 0.5) }
+func median[T figure](samples []T) T { return quantile(samples, 0.5) }
 
 // timed runs work one after another, and returns how long each run took.
 func timed(count int, work func(n int)) []time.Duration {
@@ -81,12 +64,3 @@ func timed(count int, work func(n int)) []time.Duration {
 	}
 	return samples
 }
-
-func ms(d time.Duration) string {
-	if d < time.Millisecond/10 {
-		return fmt.Sprintf("%.0f µs", d.Seconds()*1e6)
-	}
-	return fmt.Sprintf("%.2f ms", d.Seconds()*1e3)
-}
-
-func over(a, b time.Duration) float64 { return float64(a) / float64(b) }

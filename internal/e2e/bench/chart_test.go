@@ -6,14 +6,19 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"testing"
 	"time"
 
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
 // draw plots latency, on a scale from 1 ms to 1 s, against the rate of decisions.
-func draw(b *testing.B, path string, curve []load) {
+func draw(f *federation, path string) {
+	var curve []load
+	peak := f.steady("garbled", peakCallers, 0, *period).rate()
+	for _, share := range []float64{0.1, 0.25, 0.5, 0.75, 0.9} {
+		curve = append(curve, f.steady("garbled", peakCallers, share*peak, *period))
+	}
+
 	const left, right, top, bottom, step = 70.0, 560.0, 20.0, 270.0, 500.0
 	most := math.Ceil(curve[len(curve)-1].rate()/step) * step
 	x := func(rate float64) float64 { return left + (right-left)*rate/most }
@@ -43,5 +48,5 @@ func draw(b *testing.B, path string, curve []load) {
 		svg = fmt.Appendf(svg, "\n"+`<polyline points="%s" fill="none" stroke="%s" stroke-width="2"/><text x="%.0f" y="%.0f" fill="%[2]s">%[5]s</text>`+"\n",
 			points, line.colour, x(last.rate())+10, y(last.at(line.quantile))+4, line.name)
 	}
-	testenv.Check(b, os.WriteFile(path, append(svg, "</svg>\n"...), 0o644))
+	testenv.Check(f.b, os.WriteFile(path, append(svg, "</svg>\n"...), 0o644))
 }

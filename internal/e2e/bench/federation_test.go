@@ -6,12 +6,12 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/e2e/cluster"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/node"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
@@ -28,18 +28,17 @@ type federation struct {
 	idp         string
 	db          database
 	pid         func(event.Role) int
-	started     time.Time
 }
 
 // start runs each role as a process of the built program, with its default
 // settings but for the rate of anonymous calls, which all come from one address.
-func start(b *testing.B) *federation {
-	c := cluster.New(b, cluster.Build(b))
+func start(b *testing.B, program string) *federation {
+	c := cluster.New(b, program)
 	c.Write(event.RoleSP, "policies.yaml", policies)
 	c.Write(event.RoleIdP, "release.yaml", `release: [{sp: "*", attributes: [age], suites: [garbled, release]}]`)
 	c.Set(event.RoleLedger, "anonymous_rate", "10000")
 	c.Up()
-	f := &federation{b, c.Client(event.RoleSP, event.RoleSP), c.Client(event.RoleLedger, event.RoleAuditor), cluster.IdP, connect(b, c.OwnerURL()), c.Pid, time.Now()}
+	f := &federation{b, c.Client(event.RoleSP, event.RoleSP), c.Client(event.RoleLedger, event.RoleAuditor), cluster.IdP, connect(b, c.OwnerURL()), c.Pid}
 	f.sp.HTTP, f.auditor.HTTP = nil, nil
 	return f
 }
@@ -48,7 +47,7 @@ func start(b *testing.B) *federation {
 func BenchmarkOneProcess(b *testing.B) {
 	file := filepath.Join(b.TempDir(), "policies.yaml")
 	testenv.Check(b, os.WriteFile(file, []byte(policies), 0o600))
-	d := must(dev.Start(b.Context(), dev.Options{Dir: b.TempDir(), Policies: file, Ledger: func(l *node.Ledger) { l.AnonymousRate = 10000 }}))
+	d := must.Get(dev.Start(b.Context(), dev.Options{Dir: b.TempDir(), Policies: file, Ledger: func(l *node.Ledger) { l.AnonymousRate = 10000 }}))
 	defer func() { testenv.Check(b, d.Close()) }()
 	f := &federation{b: b, sp: api.Client{URL: d.SPURL, Token: d.SPToken}, auditor: api.Client{URL: d.APIURL}, idp: d.IdPEntityID}
 	b.Run("peak", func(b *testing.B) { b.ReportMetric(f.steady("garbled", peakCallers, 0, *period).rate(), "decisions/s") })

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/api"
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 // caller asks for decisions on one connection. It is leaner than http.Client,
@@ -26,22 +27,22 @@ type caller struct {
 }
 
 func (f *federation) dial(policy string) *caller {
-	body := must(json.Marshal(api.DecisionRequest{Policy: policy, IdP: f.idp, Subject: "u2"}))
+	body := must.Get(json.Marshal(api.DecisionRequest{Policy: policy, IdP: f.idp, Subject: "u2"}))
 	host := strings.TrimPrefix(f.sp.URL, "http://")
-	conn := must(net.Dial("tcp", host))
+	conn := must.Get(net.Dial("tcp", host))
 	return &caller{conn, bufio.NewReader(conn), fmt.Appendf(nil,
 		"POST /v1/decisions HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
 		host, f.sp.Token, len(body), body)}
 }
 
 func (c *caller) call() (status int) {
-	must(c.conn.Write(c.request))
+	must.Get(c.conn.Write(c.request))
 	response, err := http.ReadResponse(c.reader, nil)
 	if err != nil {
 		panic(err)
 	}
 	defer response.Body.Close()
-	must(io.Copy(io.Discard, response.Body))
+	must.Get(io.Copy(io.Discard, response.Body))
 	return response.StatusCode
 }
 

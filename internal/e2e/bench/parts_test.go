@@ -4,12 +4,17 @@ package bench
 
 import (
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/warifu-project/warifu/internal/must"
+	"github.com/warifu-project/warifu/internal/testenv"
 )
 
 const module = "github.com/warifu-project/warifu/"
@@ -37,7 +42,7 @@ func run(b *testing.B, pkg, pattern, benchtime string) map[string]metrics {
 		}
 		m := metrics{}
 		for n := 2; n+1 < len(fields); n += 2 {
-			m[fields[n+1]] = must(strconv.ParseFloat(fields[n], 64))
+			m[fields[n+1]] = must.Get(strconv.ParseFloat(fields[n], 64))
 		}
 		name := strings.TrimPrefix(fields[0], "Benchmark")
 		results[name[:strings.LastIndex(name, "-")]] = m // less the number of cores
@@ -57,31 +62,38 @@ func suites(b *testing.B) {
 		{"Binding/32-bit", "The binding for a 32-bit comparison", aim{}},
 	} {
 		m := garbled[c.name]
-		row(c.work, fmt.Sprintf("%s, %.1f KB", ms(m.time()), m["sent-B/op"]/1000), "one Ed25519 verification", m["ed25519/op"], c.aim)
+		row(c.work, fmt.Sprintf("%s, %.1f KB", ms(m.time()), m["sent-B/op"]/1000), "one Ed25519 verification", c.aim, m["ed25519/op"])
 	}
 	size := garbled["Exchange/N=1e8"]["sent-B/op"]
-	row("Comparison over N = 10⁸, for which the paper needs 800 MB", fmt.Sprintf("%.0f bytes", size), "2.5 KB", size/2500, aim{most: 1})
+	row("Comparison over N = 10⁸, for which the paper needs 800 MB", fmt.Sprintf("%.0f bytes", size), "2.5 KB", aim{most: 1}, size/2500)
 
-	paper := run(b, "internal/protocol/paper", "^Benchmark(N|Draw)$/order", "5x")
+	paper := run(b, "internal/protocol/paper", "^BenchmarkN$/order", "5x")
 	for _, n := range []int{8, 32, 128, 512} {
 		m := paper[fmt.Sprint("N/order/", n)]
 		row(fmt.Sprint("`paper`, one comparison, N = ", n, ", key drawn already"), fmt.Sprintf("%s, %.1f KB", ms(m.time()), m["bytes/exchange"]/1000),
-			"N = 8", over(m.time(), paper["N/order/8"].time()), aim{})
+			"N = 8", aim{}, over(m.time(), paper["N/order/8"].time()))
 	}
+	draw := run(b, "internal/protocol/paper", "^BenchmarkDraw$", "30x")["Draw"].time()
+	row("`paper`, drawing the exchange's key", ms(draw), "N = 8", aim{}, over(draw, paper["N/order/8"].time()))
 }
 
-// appends takes turns with Tessera three times, since a shared disk has its moods.
 func appends(b *testing.B) {
 	const count = "100000"
 	peer := filepath.Join(b.TempDir(), "tesserabench")
 	output(b, "go", "build", "-C", "../../../tools", "-o", peer, "./tesserabench")
-	var tessera, checked, ingested []float64
+	var checked, copied, ingested, verified turns[float64]
 	for range 3 {
-		tessera = append(tessera, must(strconv.ParseFloat(strings.TrimSpace(output(b, peer, "-dir", b.TempDir(), "-n", count)), 64)))
-		ours := run(b, "internal/ledger", "AppendChecked|Ingest", count+"x")
-		checked, ingested = append(checked, ours["AppendChecked"]["events/s"]), append(ingested, ours["Ingest"]["events/s"])
+		for name, t := range map[string]*turns[float64]{"AppendChecked": &checked, "PlainCopy": &copied, "Ingest": &ingested} {
+			ours := run(b, "internal/ledger", name, count+"x")[name]["events/s"]
+			dir := b.TempDir()
+			t.add(ours, must.Get(strconv.ParseFloat(strings.TrimSpace(output(b, peer, "-dir", dir, "-n", count)), 64)))
+			testenv.Check(b, os.RemoveAll(dir))
+		}
+		verified.add(float64(runtime.NumCPU())/timeSignatures().verify.Seconds(), ingested.beside[len(ingested.beside)-1])
 	}
-	beside := fmt.Sprintf("%.0f/s, Tessera's POSIX driver", median(tessera))
-	row("Appends of 1 KB, signatures checked already", fmt.Sprintf("%.0f/s", median(checked)), beside, median(checked)/median(tessera), aim{least: 1.25})
-	row("Ingest through NATS, every signature checked", fmt.Sprintf("%.0f/s", median(ingested)), beside, median(ingested)/median(tessera), aim{least: 0.5})
+	const beside = "%s, Tessera's POSIX driver"
+	checked.row("Appends of 1 KB, signatures checked already", perSecond, beside, aim{least: 1.25})
+	copied.row("Postgres `COPY` of 1 KB rows with one key, and no ledger", perSecond, beside, aim{})
+	ingested.row("Ingest through NATS, every signature checked", perSecond, beside, aim{least: 0.5})
+	verified.row("Verifying alone, on all cores", perSecond, beside, aim{})
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/verify"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/node"
 	"github.com/warifu-project/warifu/internal/receipt"
 	"github.com/warifu-project/warifu/internal/testenv"
@@ -47,13 +48,6 @@ type kept struct {
 
 const reason = "二十歳以上です"
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func postgres(t *testing.T, program string, args ...string) {
 	if out, err := exec.CommandContext(t.Context(), testenv.PostgresProgram(t, program), args...).CombinedOutput(); err != nil {
 		t.Fatalf("%s: %v\n%s", program, err, out)
@@ -72,19 +66,19 @@ func start(t *testing.T, o dev.Options) *dev.Federation {
 // dispute returns the verdict and its last finding.
 func dispute(t *testing.T, f *dev.Federation, filing api.Filing) (api.Verdict, string) {
 	user := api.Client{URL: f.APIURL, Token: filing.Receipt}
-	d := must(user.Wait(t.Context(), must(user.File(t.Context(), filing)).ID))
+	d := must.Get(user.Wait(t.Context(), must.Get(user.File(t.Context(), filing)).ID))
 	return d.Verdict, d.Findings[len(d.Findings)-1].Code
 }
 
 func TestWhatEachReleaseStored(t *testing.T) {
-	releases := must(filepath.Glob("testdata/*"))
+	releases := must.Get(filepath.Glob("testdata/*"))
 	if len(releases) == 0 {
 		t.Fatal("there are no golden files")
 	}
 	for _, release := range releases {
 		t.Run(filepath.Base(release), func(t *testing.T) {
 			var m manifest
-			testenv.Check(t, json.Unmarshal(must(os.ReadFile(filepath.Join(release, "manifest.json"))), &m))
+			testenv.Check(t, json.Unmarshal(must.Get(os.ReadFile(filepath.Join(release, "manifest.json"))), &m))
 			dir, database := t.TempDir(), testenv.Database(t)
 			testenv.Check(t, os.CopyFS(dir, os.DirFS(filepath.Join(release, "state"))))
 			postgres(t, "psql", "--quiet", "--set", "ON_ERROR_STOP=1", "--file", filepath.Join(release, "database.sql"), "--dbname", database)
@@ -92,20 +86,20 @@ func TestWhatEachReleaseStored(t *testing.T) {
 
 			for _, c := range m.Cases {
 				t.Run(c.Name, func(t *testing.T) {
-					recompute(t, f, c, must(verify.Bundle(must(os.ReadFile(filepath.Join(release, c.Name+".json"))), []string{m.LedgerKey}, nil)))
+					recompute(t, f, c, must.Get(verify.Bundle(must.Get(os.ReadFile(filepath.Join(release, c.Name+".json"))), []string{m.LedgerKey}, nil)))
 
-					r := must(receipt.Parse(c.Receipt))
-					if x := must(api.Client{URL: f.APIURL, Token: c.Receipt}.Exchange(t.Context(), r.Exchange.String())); x.Outcome != c.Outcome {
+					r := must.Get(receipt.Parse(c.Receipt))
+					if x := must.Get(api.Client{URL: f.APIURL, Token: c.Receipt}.Exchange(t.Context(), r.Exchange.String())); x.Outcome != c.Outcome {
 						t.Errorf("the outcome is %s", x.Outcome)
 					}
 					// Today's workers open the old exchange, from the old key files.
 					if result, finding := dispute(t, f, api.Filing{Receipt: c.Receipt, Statement: c.Statement}); result != c.Verdict || finding != c.Finding {
 						t.Errorf("a new dispute gives %s for %s", result, finding)
 					}
-					must(verify.Ledger(t.Context(), verify.Database(f.PostgresURL), verify.Options{LedgerKeys: []string{m.LedgerKey}, Earlier: r.Checkpoint}))
+					must.Get(verify.Ledger(t.Context(), verify.Database(f.PostgresURL), verify.Options{LedgerKeys: []string{m.LedgerKey}, Earlier: r.Checkpoint}))
 				})
 			}
-			if d := must(f.SP().Decide(t.Context(), api.DecisionRequest{Policy: "garbled", IdP: f.IdPEntityID, Subject: "u1"})); d.Outcome != api.Permit {
+			if d := must.Get(f.SP().Decide(t.Context(), api.DecisionRequest{Policy: "garbled", IdP: f.IdPEntityID, Subject: "u1"})); d.Outcome != api.Permit {
 				t.Errorf("a new exchange gives %s", d.Outcome)
 			}
 		})
@@ -117,10 +111,10 @@ func recompute(t *testing.T, f *dev.Federation, c kept, bundle []event.Logged) {
 	logged := bundle[slices.IndexFunc(bundle, func(e event.Logged) bool { return e.Kind == event.KindVerdict })].Verdict
 	bundle = slices.DeleteFunc(bundle, func(e event.Logged) bool { return e.Index >= logged.Size })
 	ring := f.Keys(event.RoleArbiter)
-	if v := must(verdict.Decide(bundle, logged.Dispute, ring)); !reflect.DeepEqual(&v, logged) || api.Verdict(v.Result) != c.Verdict {
+	if v := must.Get(verdict.Decide(bundle, logged.Dispute, ring)); !reflect.DeepEqual(&v, logged) || api.Verdict(v.Result) != c.Verdict {
 		t.Errorf("the verdict was %+v, and is now %+v", logged, v)
 	}
-	if filing := must(verdict.ReadFiling(bundle, logged.Dispute, ring)); filing.Reason != reason || filing.Statement != c.Statement {
+	if filing := must.Get(verdict.ReadFiling(bundle, logged.Dispute, ring)); filing.Reason != reason || filing.Statement != c.Statement {
 		t.Errorf("the filing reads %+v", filing)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/warifu-project/warifu/api"
 	"github.com/warifu-project/warifu/internal/dev"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/protocol/suites"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
@@ -39,7 +40,7 @@ func TestRecord(t *testing.T) {
 	play := func(cheat, subject string, policies ...string) {
 		f := start(t, dev.Options{Dir: state, PostgresURL: database, Cheat: cheat})
 		for _, policy := range policies {
-			d := must(f.SP().Decide(t.Context(), api.DecisionRequest{Policy: policy, IdP: f.IdPEntityID, Subject: subject}))
+			d := must.Get(f.SP().Decide(t.Context(), api.DecisionRequest{Policy: policy, IdP: f.IdPEntityID, Subject: subject}))
 			_, statement, err := f.IdP().Statement(t.Context(), f.SPEntityID, subject, event.Topic{})
 			testenv.Check(t, err)
 			c := kept{Name: policy, Outcome: d.Outcome, Receipt: d.Receipt, Statement: statement}
@@ -50,7 +51,7 @@ func TestRecord(t *testing.T) {
 			if (c.Verdict == api.Upheld) != (cheat == "") {
 				t.Errorf("%s gives %s", c.Name, c.Verdict)
 			}
-			bundle := must(api.Client{URL: f.APIURL, Token: d.Receipt}.Bundle(t.Context(), d.Exchange))
+			bundle := must.Get(api.Client{URL: f.APIURL, Token: d.Receipt}.Bundle(t.Context(), d.Exchange))
 			testenv.Check(t, os.WriteFile(filepath.Join(release, c.Name+".json"), bundle, 0o644))
 			m.LedgerKey, m.Cases = f.LedgerKey, append(m.Cases, c)
 		}
@@ -63,8 +64,8 @@ func TestRecord(t *testing.T) {
 	dump := filepath.Join(release, "database.sql")
 	postgres(t, "pg_dump", "--no-owner", "--no-privileges", "--file", dump, "--dbname", database)
 	newerPsqlOnly := regexp.MustCompile(`(?m)^(\\(un)?restrict |SET transaction_timeout ).*\n`)
-	testenv.Check(t, os.WriteFile(dump, newerPsqlOnly.ReplaceAll(must(os.ReadFile(dump)), nil), 0o644))
-	testenv.Check(t, os.WriteFile(filepath.Join(release, "manifest.json"), must(json.MarshalIndent(m, "", "  ")), 0o644))
+	testenv.Check(t, os.WriteFile(dump, newerPsqlOnly.ReplaceAll(must.Get(os.ReadFile(dump)), nil), 0o644))
+	testenv.Check(t, os.WriteFile(filepath.Join(release, "manifest.json"), must.Get(json.MarshalIndent(m, "", "  ")), 0o644))
 	for _, passing := range []string{"nats", "lock", "dev.json"} {
 		testenv.Check(t, os.RemoveAll(filepath.Join(state, passing)))
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/sigstore/sigstore/pkg/signature/dsse"
 
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 	"github.com/warifu-project/warifu/internal/wire"
 )
@@ -25,26 +26,26 @@ func TestFrozenFormat(t *testing.T) {
 	var out []byte
 	for _, kind := range event.Kinds() {
 		e := samples(key)[kind].sign(key)
-		parsed := must(event.ParseWhole(e.Raw))
-		testenv.Check(t, parsed.Verify(must(key.Public().Verifier())))
+		parsed := must.Get(event.ParseWhole(e.Raw))
+		testenv.Check(t, parsed.Verify(must.Get(key.Public().Verifier())))
 		if parsed.Kind != kind || parsed.ID != e.ID || !reflect.DeepEqual(parsed.Header, e.Header) {
 			t.Errorf("a %s changes on the way", kind)
 		}
-		out = fmt.Appendf(out, "%s\nid %s\ndispute %s\nheader %s\nenvelope %s\n\n", kind, e.ID, e.DisputeOf(), must(json.Marshal(e.Header)), e.Envelope)
+		out = fmt.Appendf(out, "%s\nid %s\ndispute %s\nheader %s\nenvelope %s\n\n", kind, e.ID, e.DisputeOf(), must.Get(json.Marshal(e.Header)), e.Envelope)
 	}
 	testenv.Golden(t, "testdata/vectors.txt", out)
 }
 
 // sigstore signs a payload with the ring's first key, with none of our code.
 func sigstore(payloadType string, payload []byte) []byte {
-	private := must(cryptoutils.UnmarshalPEMToPrivateKey(must(os.ReadFile(keyFile)), nil))
-	return must(dsse.WrapSigner(must(signature.LoadSigner(private, crypto.SHA256)), payloadType).SignMessage(bytes.NewReader(payload)))
+	private := must.Get(cryptoutils.UnmarshalPEMToPrivateKey(must.Get(os.ReadFile(keyFile)), nil))
+	return must.Get(dsse.WrapSigner(must.Get(signature.LoadSigner(private, crypto.SHA256)), payloadType).SignMessage(bytes.NewReader(payload)))
 }
 
 func TestSigstoreAgrees(t *testing.T) {
 	for n, key := range ring(t) {
-		public := must(cryptoutils.UnmarshalPEMToPublicKey(cryptoutils.PEMEncode(cryptoutils.PublicKeyPEMType, key.Public().Sign)))
-		verifier := dsse.WrapVerifier(must(signature.LoadVerifier(public, crypto.SHA256)), dsse.WithExpectedPayloadType(event.PayloadType))
+		public := must.Get(cryptoutils.UnmarshalPEMToPublicKey(cryptoutils.PEMEncode(cryptoutils.PublicKeyPEMType, key.Public().Sign)))
+		verifier := dsse.WrapVerifier(must.Get(signature.LoadVerifier(public, crypto.SHA256)), dsse.WithExpectedPayloadType(event.PayloadType))
 		for kind, s := range samples(key) {
 			e := s.sign(key)
 			testenv.Check(t, verifier.VerifySignature(bytes.NewReader(e.Envelope), nil))
@@ -147,7 +148,7 @@ func TestTopic(t *testing.T) {
 	at := when.Time()
 	a, b := event.NewTopic(at, sp, idp), event.NewTopic(at, sp, idp)
 	first, next := event.FirstTopic(at), event.FirstTopic(at.Add(1e6))
-	if a == b || a.Time().UnixMilli() != at.UnixMilli() || bytes.Compare(first[:], a[:]) > 0 || bytes.Compare(a[:], next[:]) >= 0 || must(event.ParseTopic(a.String())) != a {
+	if a == b || a.Time().UnixMilli() != at.UnixMilli() || bytes.Compare(first[:], a[:]) > 0 || bytes.Compare(a[:], next[:]) >= 0 || must.Get(event.ParseTopic(a.String())) != a {
 		t.Errorf("two topics of one moment are %s and %s", a, b)
 	}
 	for _, bad := range []string{"", a.String()[2:], a.String() + "00", "zz" + a.String()[2:]} {
@@ -159,10 +160,10 @@ func TestTopic(t *testing.T) {
 
 // checkParsed holds for whatever parses: it has one encoding, and is safe to ask about.
 func checkParsed(t *testing.T, e *event.Event) {
-	if !bytes.Contains(e.Envelope, must(json.Marshal(wire.Encode(e.Header)))) {
+	if !bytes.Contains(e.Envelope, must.Get(json.Marshal(wire.Encode(e.Header)))) {
 		t.Fatal("the header has another encoding")
 	}
-	must(json.Marshal(e.Header))
+	must.Get(json.Marshal(e.Header))
 	if e.DisputeOf(); !slices.ContainsFunc(event.Roles, func(role event.Role) bool {
 		_ = e.CheckSigner(role)
 		return e.AccessFor(role, e.SP) == event.FullAccess
@@ -180,7 +181,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(wire.Encode(e.Header), e.Body)
 	}
 	f.Fuzz(func(t *testing.T, data, body []byte) {
-		wrapped := fmt.Appendf(nil, `{"payloadType":%q,"payload":%s,"signatures":[{"keyid":"","sig":""}]}`, event.PayloadType, must(json.Marshal(data)))
+		wrapped := fmt.Appendf(nil, `{"payloadType":%q,"payload":%s,"signatures":[{"keyid":"","sig":""}]}`, event.PayloadType, must.Get(json.Marshal(data)))
 		for _, envelope := range [][]byte{data, wrapped} {
 			if e, err := event.Parse(event.Raw{Envelope: envelope, Body: body}); err == nil {
 				checkParsed(t, e)

@@ -7,6 +7,7 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/commit"
 	"github.com/warifu-project/warifu/internal/crypto/keys"
 	"github.com/warifu-project/warifu/internal/ledger/event"
+	"github.com/warifu-project/warifu/internal/must"
 )
 
 const (
@@ -16,16 +17,9 @@ const (
 	when    = event.Time(1_800_000_000_000_001)
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // ring has an Ed25519 key, then a P-256 one.
 func ring(t testing.TB) keys.Ring {
-	return must(keys.Parse(t.Context(), must(os.ReadFile(keyFile)), nil))
+	return must.Get(keys.Parse(t.Context(), must.Get(os.ReadFile(keyFile)), nil))
 }
 
 func d(n byte) commit.Digest { return commit.Sum([]byte{n}) }
@@ -81,4 +75,4 @@ func samples(key *keys.Key) map[event.Kind]sample {
 	return all
 }
 
-func (s sample) sign(key *keys.Key) *event.Event { return must(event.Sign(key, s.header, s.body)) }
+func (s sample) sign(key *keys.Key) *event.Event { return must.Get(event.Sign(key, s.header, s.body)) }

@@ -13,21 +13,15 @@ import (
 	"github.com/warifu-project/warifu/internal/crypto/keys"
 	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/ledger/tree"
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
 const origin = "log.example.test"
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func signers(t testing.TB, origin string) (all []tree.Signer) {
-	for _, key := range must(keys.Parse(t.Context(), must(os.ReadFile("../../crypto/keys/testdata/test-keys.pem")), nil)) {
-		all = append(all, must(tree.NewSigner(origin, key)))
+	for _, key := range must.Get(keys.Parse(t.Context(), must.Get(os.ReadFile("../../crypto/keys/testdata/test-keys.pem")), nil)) {
+		all = append(all, must.Get(tree.NewSigner(origin, key)))
 	}
 	return all
 }
@@ -44,13 +38,13 @@ func (s stored) ReadHashes(indexes []int64) (hashes []tlog.Hash, _ error) {
 
 func grow(leaves ...[]byte) (s stored) {
 	for n, leaf := range leaves {
-		s = append(s, must(tlog.StoredHashes(int64(n), leaf, s))...)
+		s = append(s, must.Get(tlog.StoredHashes(int64(n), leaf, s))...)
 	}
 	return s
 }
 
 func (s stored) at(size int64) tree.Checkpoint {
-	return tree.Checkpoint{Size: size, Root: must(tlog.TreeHash(size, s))}
+	return tree.Checkpoint{Size: size, Root: must.Get(tlog.TreeHash(size, s))}
 }
 
 func numbers(count int) (leaves [][]byte) {
@@ -66,13 +60,13 @@ func TestEdgeAgreesWithTlog(t *testing.T) {
 	var edge tree.Edge
 	var got stored
 	for n, leaf := range leaves {
-		loaded := must(tree.LoadEdge(int64(n), want))
+		loaded := must.Get(tree.LoadEdge(int64(n), want))
 		if root := want.at(int64(n)).Root; edge.Root() != root || loaded.Root() != root {
 			t.Fatalf("the root at %d differs", n)
 		}
 		for index := int64(n - 1); index >= 0; index -= 1 + int64(n)/70 {
 			proof := edge.Prove(index, func(level int, n int64) tlog.Hash { return want[tlog.StoredHashIndex(level, n)] })
-			if !slices.Equal(proof, tree.Proof(must(tlog.ProveRecord(int64(n), index, want)))) {
+			if !slices.Equal(proof, tree.Proof(must.Get(tlog.ProveRecord(int64(n), index, want)))) {
 				t.Fatalf("the proof of %d in %d differs", index, n)
 			}
 		}
@@ -88,16 +82,16 @@ func TestEdgeAgreesWithTlog(t *testing.T) {
 
 func TestCheckpoints(t *testing.T) {
 	both, root := signers(t, origin), grow(numbers(5)...).at(5).Root
-	c, second := must(tree.Sign(5, root, both)), must(tree.Sign(5, root, both[1:]))
+	c, second := must.Get(tree.Sign(5, root, both)), must.Get(tree.Sign(5, root, both[1:]))
 	testenv.Golden(t, "testdata/checkpoint.txt", fmt.Appendf(nil, "%s\n%s\n\n%s", both[0].VerifierKey, both[1].VerifierKey, c.Note))
-	v := must(tree.NewVerifier(both[0].VerifierKey))
-	if got := must(v.Open(c.Note)); got.Size != 5 || got.Root != root || v.Forged(c.Note) || v.Forged(second.Note) {
+	v := must.Get(tree.NewVerifier(both[0].VerifierKey))
+	if got := must.Get(v.Open(c.Note)); got.Size != 5 || got.Root != root || v.Forged(c.Note) || v.Forged(second.Note) {
 		t.Errorf("it opens as %+v", got)
 	}
 	altered, foreign := bytes.Replace(c.Note, []byte("\n5\n"), []byte("\n6\n"), 1), signers(t, "other.example.test")
 	for name, bad := range map[string][]byte{
 		"empty": nil, "altered": altered, "by another key": second.Note, "unsigned": bytes.Split(c.Note, []byte("—"))[0],
-		"of another log": must(tree.Sign(5, root, foreign)).Note,
+		"of another log": must.Get(tree.Sign(5, root, foreign)).Note,
 	} {
 		if _, err := v.Open(bad); err == nil {
 			t.Errorf("%s: accepted", name)
@@ -117,7 +111,7 @@ func TestExtends(t *testing.T) {
 	for to := int64(1); to <= size; to++ {
 		testenv.Check(t, log.at(to).Extends(tree.Checkpoint{}, nil))
 		for from := int64(1); from <= to; from++ {
-			proof := tree.Proof(must(tlog.ProveTree(to, from, log)))
+			proof := tree.Proof(must.Get(tlog.ProveTree(to, from, log)))
 			testenv.Check(t, log.at(to).Extends(log.at(from), proof))
 			if log.at(to).Extends(fork.at(from), proof) == nil || from < to && (log.at(from).Extends(log.at(to), proof) == nil || log.at(to).Extends(log.at(from), nil) == nil) {
 				t.Errorf("from %d to %d, a fork, a rollback or no proof is accepted", from, to)
@@ -130,7 +124,7 @@ func TestTiles(t *testing.T) {
 	for path, want := range map[string]tree.Tile{
 		"tile/0/000": {Width: 256}, "tile/2/x001/x234/067.p/8": {Level: 2, N: 1234067, Width: 8}, "tile/entries/001.p/255": {Level: tree.EntriesLevel, N: 1, Width: 255},
 	} {
-		if got := must(tree.ParseTile(path)); got != want || got.Path() != path {
+		if got := must.Get(tree.ParseTile(path)); got != want || got.Path() != path {
 			t.Errorf("%s is %+v", path, got)
 		}
 	}
@@ -140,7 +134,7 @@ func TestTiles(t *testing.T) {
 		}
 	}
 	bundle := tree.AppendEntry(tree.AppendEntry(nil, []byte("ab")), []byte("c"))
-	if _, err := tree.SplitEntries(bundle[:6]); err == nil || string(bundle) != "\x00\x02ab\x00\x01c" || len(must(tree.SplitEntries(bundle))) != 2 {
+	if _, err := tree.SplitEntries(bundle[:6]); err == nil || string(bundle) != "\x00\x02ab\x00\x01c" || len(must.Get(tree.SplitEntries(bundle))) != 2 {
 		t.Errorf("the bundle is %q", bundle)
 	}
 }
@@ -148,23 +142,23 @@ func TestTiles(t *testing.T) {
 // excerpt has two of four entries.
 func excerpt(t testing.TB) (tree.Excerpt, tree.Checkpoint, [][]byte) {
 	var envelopes [][]byte
-	for line := range bytes.Lines(must(os.ReadFile("../event/testdata/vectors.txt"))) {
+	for line := range bytes.Lines(must.Get(os.ReadFile("../event/testdata/vectors.txt"))) {
 		if envelope, ok := bytes.CutPrefix(bytes.TrimSpace(line), []byte("envelope ")); ok && len(envelopes) < 4 {
 			envelopes = append(envelopes, envelope)
 		}
 	}
 	log := grow(envelopes...)
-	c := must(tree.Sign(4, log.at(4).Root, signers(t, origin)[:1]))
+	c := must.Get(tree.Sign(4, log.at(4).Root, signers(t, origin)[:1]))
 	entry := func(index int64, body string) tree.Entry {
-		return tree.Entry{Index: index, Raw: event.Raw{Envelope: envelopes[index], Body: []byte(body)}, Proof: tree.Proof(must(tlog.ProveRecord(4, index, log)))}
+		return tree.Entry{Index: index, Raw: event.Raw{Envelope: envelopes[index], Body: []byte(body)}, Proof: tree.Proof(must.Get(tlog.ProveRecord(4, index, log)))}
 	}
 	return tree.Excerpt{Format: tree.ExcerptFormat, Exchange: event.Topic{1}, Checkpoint: string(c.Note), Entries: []tree.Entry{entry(1, ""), entry(3, "body")}}, c, envelopes
 }
 
 func TestExcerpt(t *testing.T) {
 	x, c, envelopes := excerpt(t)
-	testenv.Golden(t, "testdata/excerpt.json", append(must(json.MarshalIndent(x, "", "  ")), '\n'))
-	events := must(x.Events(c))
+	testenv.Golden(t, "testdata/excerpt.json", append(must.Get(json.MarshalIndent(x, "", "  ")), '\n'))
+	events := must.Get(x.Events(c))
 	place := tree.Place{Index: 1, Proof: x.Entries[0].Proof}
 	testenv.Check(t, place.Holds(events[0].Event, c))
 	if swapped := (tree.Place{Index: 1, Proof: place.Proof, Envelope: envelopes[1]}); place.Holds(events[1].Event, c) == nil || swapped.Holds(events[1].Event, c) == nil {
@@ -190,8 +184,8 @@ func TestExcerpt(t *testing.T) {
 // FuzzExcerpt checks that whatever is accepted is in the log.
 func FuzzExcerpt(f *testing.F) {
 	x, signed, envelopes := excerpt(f)
-	v := must(tree.NewVerifier(signers(f, origin)[0].VerifierKey))
-	f.Add(must(json.Marshal(x)))
+	v := must.Get(tree.NewVerifier(signers(f, origin)[0].VerifierKey))
+	f.Add(must.Get(json.Marshal(x)))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var x tree.Excerpt
 		if json.Unmarshal(data, &x) != nil {
