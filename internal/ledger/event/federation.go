@@ -56,6 +56,9 @@ type Token struct {
 }
 
 func (t *Token) check() error {
+	if t.Digest.IsZero() { // no revocation could name it
+		return errors.New("a token needs a digest")
+	}
 	if t.Expires != 0 && !t.Expires.plausible() {
 		return errTime
 	}

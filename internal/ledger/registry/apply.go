@@ -109,7 +109,7 @@ func (r *Registry) claim(digest commit.Digest, p *Party) error {
 
 func revoke(p *Party, what *event.Revocation, index int64) error {
 	for n, t := range p.Tokens {
-		if t.Digest == what.Token && !t.Revoked {
+		if !what.Token.IsZero() && t.Digest == what.Token && !t.Revoked {
 			p.Tokens[n].Revoked = true
 			return nil
 		}

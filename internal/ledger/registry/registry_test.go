@@ -100,6 +100,21 @@ func TestKeyCountsFromRegistrationToRevocation(t *testing.T) {
 	l.accepts(l.Revocation(next))
 }
 
+// A revocation leaves the field that it does not use zero, so nothing may have that name.
+func TestNoTokenTakesAKeysRevocation(t *testing.T) {
+	l := founded(t)
+	h := event.Header{Log: ledgertest.Origin, Signer: l.SP.Entity, Time: event.Now(), Topic: event.NewTopic(time.Now(), "", ""), Token: &event.Token{Entity: l.SP.Entity}}
+	if _, err := event.Sign(l.SP.Key, h, nil); err == nil || !strings.Contains(err.Error(), "digest") {
+		t.Errorf("a token with a digest of zeros gives %v", err)
+	}
+	h.Kind = event.KindToken
+	testenv.Check(t, l.registry.Apply(event.Logged{Event: &event.Event{Header: h}, Index: l.size}))
+	l.size++
+	if l.accepts(l.Revocation(l.SP)); l.registry.Party(l.SP.Entity).HasValid(l.SP.Key.ID()) {
+		t.Error("the key outlived its revocation")
+	}
+}
+
 func TestTokens(t *testing.T) {
 	l := founded(t)
 	token, expires := keys.NewToken(), time.Now().Add(time.Hour)
