@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -77,20 +78,35 @@ func (c Client) Dispute(ctx context.Context, id string) (Dispute, error) {
 	return get[Dispute](ctx, c, "/v1/disputes/"+url.PathEscape(id), nil)
 }
 
-// Wait reads a dispute once it is decided.
+// Wait reads a dispute once it is decided, which may take a day. While the
+// ledger is out of reach or overloaded, it tries 120 times, a second apart.
 func (c Client) Wait(ctx context.Context, id string) (Dispute, error) {
-	for {
+	for failures := 0; ; {
 		d, err := get[Dispute](ctx, c, "/v1/disputes/"+url.PathEscape(id), query("wait", "20"))
-		if err != nil || d.Status == Decided {
+		pause := time.Second
+		if err == nil {
+			failures, pause = 0, 250*time.Millisecond // a busy ledger answers at once, which must not make this spin
+		} else {
+			failures++
+		}
+		if d.Status == Decided || err != nil && (failures > 120 || !mayPass(err)) {
 			return d, err
 		}
-		// A busy ledger answers at once, which must not make this spin.
 		select {
 		case <-ctx.Done():
 			return d, ctx.Err()
-		case <-time.After(250 * time.Millisecond):
+		case <-time.After(pause):
 		}
 	}
+}
+
+// mayPass reports whether the same request could succeed later.
+func mayPass(err error) bool {
+	if p, ok := errors.AsType[*Problem](err); ok {
+		return p.Status == http.StatusTooManyRequests || p.Status >= http.StatusBadGateway
+	}
+	_, network := errors.AsType[*net.OpError](err)
+	return network || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // query pairs names with values, and leaves out the empty ones.

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/warifu-project/warifu/api"
@@ -44,6 +45,30 @@ func TestStatementOnTheWire(t *testing.T) {
 	got, err := c.Statement(t.Context(), "https://sp", "a+b=", "")
 	if err != nil || got.Statement != "signed" || fmt.Sprint(got.Attributes) != "map[born:[2001-02-03]]" {
 		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestWaitOutlastsAnOutageButNotARefusal(t *testing.T) {
+	var calls atomic.Int64
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		switch calls.Add(1) {
+		case 1:
+			panic(http.ErrAbortHandler)
+		case 2:
+			w.WriteHeader(http.StatusBadGateway)
+		case 3:
+			_, _ = io.WriteString(w, `{"status":"decided","verdict":"upheld"}`)
+		default:
+			w.WriteHeader(http.StatusNotFound)
+		}
+	}))
+	defer server.Close()
+	c := api.Client{URL: server.URL}
+	if d, err := c.Wait(t.Context(), "d"); err != nil || d.Verdict != api.Upheld {
+		t.Errorf("got %v, %v", d, err)
+	}
+	if _, err := c.Wait(t.Context(), "d"); err == nil || calls.Load() != 4 {
+		t.Errorf("a refusal gives %v after %d calls", err, calls.Load())
 	}
 }
 
