@@ -49,6 +49,9 @@ func (d *Desk) Bundle(ctx context.Context, c Caller, q BundleQuery) (tree.Excerp
 			events = caseOf(events, dispute)
 		}
 		events = c.readable(events)
+		if q.Dispute != "" && !slices.ContainsFunc(events, func(e event.Logged) bool { return e.Kind == event.KindDispute }) {
+			return tree.Excerpt{}, notFound("dispute")
+		}
 		grounds, err := groundsOf(ctx, v, exchange, events)
 		if err == nil {
 			events, err = c.withBodies(ctx, v, append(events, grounds...))

@@ -96,6 +96,22 @@ func TestFromFilingToVerdict(t *testing.T) {
 	}
 }
 
+func TestABundleOfOneDispute(t *testing.T) {
+	w := newWorld(t)
+	x := w.decide(event.Deny)
+	first, _ := w.dispute(x), w.dispute(x)
+	path := "/v1/exchanges/" + x.id + "/bundle?registry=false&dispute="
+	events, kinds := w.proved(read[tree.Excerpt](w, x.receipt.Text(), path+first.DisputeOf().String()))
+	if strings.Count(kinds, "dispute") != 1 || events[len(events)-1].ID != first.ID {
+		t.Errorf("one dispute's part has %s", kinds)
+	}
+	for _, unknown := range []commit.Digest{{}, {1}} {
+		if got := w.get(x.receipt.Text(), path+unknown.String()); got.status != http.StatusNotFound {
+			t.Errorf("a dispute that was never filed gives %d", got.status)
+		}
+	}
+}
+
 func TestTheSameFilingIsOneDispute(t *testing.T) {
 	w := newWorld(t)
 	servers := []*world{w, w.serving(rest.Config{Ledger: ledgertest.Open(t, w.Config)})}
