@@ -11,13 +11,11 @@ import (
 	"github.com/warifu-project/warifu/internal/ledger/tree"
 )
 
-const cachedPerLevel = 8192
-
 // hashCache holds the newest committed nodes of each level of the tree, which
 // are all that a proof for a recent leaf needs.
 type hashCache struct {
 	mu     sync.RWMutex
-	levels [64]*[cachedPerLevel]cachedHash
+	levels [64][]cachedHash
 }
 
 type cachedHash struct {
@@ -25,22 +23,33 @@ type cachedHash struct {
 	hash  tlog.Hash
 }
 
+// slots bounds the nodes kept of a level. A proof's lowest nodes are in
+// neighbouring rows, but each higher one costs the database a page of its own.
+func slots(level int) int64 {
+	if level < 5 {
+		return 1 << 13
+	}
+	return 1 << 16
+}
+
 // put needs the lock.
 func (c *hashCache) put(level int, node int64, hash tlog.Hash) {
-	if c.levels[level] == nil {
-		c.levels[level] = new([cachedPerLevel]cachedHash)
+	at := node % slots(level)
+	if lack := at + 1 - int64(len(c.levels[level])); lack > 0 {
+		c.levels[level] = append(c.levels[level], make([]cachedHash, lack)...)
 	}
-	if slot := &c.levels[level][node%cachedPerLevel]; slot.count <= node {
+	if slot := &c.levels[level][at]; slot.count <= node {
 		*slot = cachedHash{node + 1, hash}
 	}
 }
 
 // get needs the lock, for reading.
 func (c *hashCache) get(level int, node int64) (tlog.Hash, bool) {
-	if c.levels[level] == nil {
+	at := node % slots(level)
+	if at >= int64(len(c.levels[level])) {
 		return tlog.Hash{}, false
 	}
-	slot := &c.levels[level][node%cachedPerLevel]
+	slot := &c.levels[level][at]
 	return slot.hash, slot.count == node+1
 }
 
