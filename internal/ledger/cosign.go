@@ -58,7 +58,7 @@ func (l *Ledger) cosignForever(witnesses []*cosigner) {
 
 // cosignRound sends all witnesses the same checkpoint, so that one note can carry a quorum.
 func (l *Ledger) cosignRound(witnesses []*cosigner) error {
-	v := View{Checkpoint: l.head.Load().checkpoint, ledger: l}
+	v := l.viewAt(l.head.Load())
 	lines := make([][]byte, len(witnesses))
 	var asking sync.WaitGroup
 	for n, w := range witnesses {

@@ -157,21 +157,3 @@ func (l *Ledger) follow() func() {
 		trouble(err)
 	}
 }
-
-// trouble returns a function that logs when some work begins to fail, now and
-// then while it does, and when it recovers.
-func (l *Ledger) trouble(work string, attributes ...any) func(error) {
-	log := l.config.Log.With(attributes...)
-	var logged time.Time
-	return func(err error) {
-		switch {
-		case l.life.Err() != nil:
-		case err != nil && time.Since(logged) > 30*time.Second:
-			log.Error(work+" fails", "error", err)
-			logged = time.Now()
-		case err == nil && !logged.IsZero():
-			log.Info(work + " works again")
-			logged = time.Time{}
-		}
-	}
-}

@@ -191,25 +191,6 @@ func (l *Ledger) connect(ctx context.Context) (err error) {
 	return err
 }
 
-// every calls work at intervals until the ledger closes.
-func (l *Ledger) every(interval time.Duration, work func()) {
-	l.workers.Go(func() {
-		for pause(l.life, interval) {
-			work()
-		}
-	})
-}
-
-// pause reports whether the time passed before the context ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}
-
 // Close stops the ledger. It may be called again.
 func (l *Ledger) Close() {
 	l.stop()

@@ -32,8 +32,10 @@ func (l *Ledger) View(ctx context.Context) (View, error) {
 	if err != nil {
 		return View{}, err
 	}
-	return View{h.checkpoint, h.registry, l, h}, nil
+	return l.viewAt(h), nil
 }
+
+func (l *Ledger) viewAt(h *head) View { return View{h.checkpoint, h.registry, l, h} }
 
 // Latest returns the newest checkpoint.
 func (l *Ledger) Latest(ctx context.Context) (tree.Checkpoint, error) {

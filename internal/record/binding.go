@@ -108,9 +108,6 @@ func (b *Binding) Plan(suite protocol.Suite) (*protocol.Plan, error) {
 // Each exchange's key comes from it, and opens nothing else.
 type Shared struct{ key secret.Key }
 
-// Format implements fmt.Formatter, which an unexported field alone would escape.
-func (s Shared) Format(f fmt.State, verb rune) { s.key.Format(f, verb) }
-
 // ExchangeKey seals the bodies of one exchange.
 func (s Shared) ExchangeKey(exchange event.Topic) secret.Key {
 	return s.key.Derive("exchange", exchange[:])

@@ -124,7 +124,7 @@ func migrateSchema(ctx context.Context, conn *pgx.Conn) error {
 }
 
 // settle clears the mark of an interrupted migration. A migration is one
-// transaction, so either all of it is there or none.
+// transaction, so either all of it is there or none. Each needs its own probe here.
 func settle(ctx context.Context, conn *pgx.Conn, target database.Driver) error {
 	var applied bool
 	if err := conn.QueryRow(ctx, `SELECT to_regproc('refuse_change') IS NOT NULL`).Scan(&applied); err != nil {
