@@ -34,7 +34,7 @@ const (
 
 // Errors of Submit and Post.
 var (
-	ErrBacklog  = errors.New("too many events are waiting for the ledger")
+	errBacklog  = errors.New("too many events are waiting for the ledger")
 	ErrSetAside = errors.New("the ledger set an event aside")
 )
 
@@ -97,7 +97,7 @@ func (o *outbox) add(p *parcel) error {
 	case p.size > bus.MaxFrame || len(p.events) > bus.MaxEvents:
 		return fmt.Errorf("%d events of %d bytes do not fit one frame", len(p.events), p.size)
 	case o.bytes+p.size > maxBacklog:
-		return ErrBacklog
+		return errBacklog
 	}
 	o.queue, o.bytes = append(o.queue, p), o.bytes+p.size
 	if p.done != nil || o.bytes > postBacklog {
@@ -140,7 +140,7 @@ func (o *outbox) stalled(limit time.Duration) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.bytes > maxBacklog*3/4 {
-		return ErrBacklog
+		return errBacklog
 	}
 	if wait := time.Since(o.waiting); !o.waiting.IsZero() && wait > limit {
 		return fmt.Errorf("the ledger has confirmed nothing for %s", wait.Round(time.Second))

@@ -17,9 +17,9 @@ type Constants struct {
 // Commitment is h(i): a commitment to a shape and its constants.
 func (c Constants) Commitment(shape []byte) commit.Digest { return commit.To("i", c.Salt, shape, c.I) }
 
-// ConstantsOf salts a policy's constants. The salt comes from the key file and
+// constantsOf salts a policy's constants. The salt comes from the key file and
 // the policy, so every replica arrives at the same h(i) and shares its bindings.
-func ConstantsOf(key *keys.Key, p protocol.Policy, suite string) Constants {
+func constantsOf(key *keys.Key, p protocol.Policy, suite string) Constants {
 	i := p.Constants.Encode()
 	return Constants{key.Derive("salt/i", []byte(p.Name), []byte(suite), p.Shape.Encode(), i), i}
 }
@@ -31,7 +31,7 @@ type policyBody struct {
 
 // NewPolicy makes the event that publishes a policy.
 func NewPolicy(key *keys.Key, topic event.Topic, sp string, p protocol.Policy, suite string) Draft {
-	constants, shape := ConstantsOf(key, p, suite), p.Shape.Encode()
+	constants, shape := constantsOf(key, p, suite), p.Shape.Encode()
 	return draft(
 		event.Header{Topic: topic, SP: sp, Policy: &event.Policy{Suite: suite, Shape: shape, I: constants.Commitment(shape)}},
 		policyBody{p.Name, keep(key, topic, constants)})

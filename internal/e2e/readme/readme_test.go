@@ -1,6 +1,7 @@
 //go:build unix
 
-// Package readme runs the README's commands as they stand there, and follows the docs' links.
+// Package readme runs the README's commands as they stand there, follows the docs' links, and
+// holds the code to the layout that the docs give.
 package readme
 
 import (
@@ -110,6 +111,34 @@ func TestTheLinks(t *testing.T) {
 				if !strings.Contains(headings, "#-"+m[2]+"\n") {
 					t.Errorf("%s: %s has no heading %s", page, target, m[2])
 				}
+			}
+		}
+	}
+}
+
+func TestTheLayout(t *testing.T) {
+	const module = "github.com/warifu-project/warifu/"
+	folder := func(path string) string {
+		name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(path, module), "internal/"), "/")
+		return name
+	}
+	_, table, _ := strings.Cut(read(t, root+"/docs/architecture.md"), "## Layout")
+	row := map[string]int{}
+	for n, cell := range regexp.MustCompile("(?m)^\\| `(.*?)` \\|").FindAllStringSubmatch(table, -1) {
+		for name := range strings.SplitSeq(cell[1], "`, `") {
+			row[folder(name)] = n + 1
+		}
+	}
+	packages, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...").Output()
+	testenv.Check(t, err)
+	for line := range strings.Lines(string(packages)) {
+		paths := strings.Fields(line)
+		if row[folder(paths[0])] == 0 {
+			t.Errorf("the layout lacks %s", paths[0])
+		}
+		for _, imported := range paths[1:] {
+			if strings.HasPrefix(imported, module) && row[folder(imported)] < row[folder(paths[0])] {
+				t.Errorf("%s imports %s, which is above it", paths[0], imported)
 			}
 		}
 	}

@@ -8,9 +8,9 @@ var (
 	RegistryKinds = []Kind{KindParty, KindToken, KindRevocation}
 	// DisputeKinds make up a dispute.
 	DisputeKinds = []Kind{KindDispute, KindSummons, KindEvidence, KindClosing, KindVerdict}
-	// HiddenFromIdP would tell an IdP an outcome, or a policy's name. Outcomes
+	// hiddenFromIdP would tell an IdP an outcome, or a policy's name. Outcomes
 	// plus attributes give away the threshold.
-	HiddenFromIdP = []Kind{KindDecision, KindSuspension}
+	hiddenFromIdP = []Kind{KindDecision, KindSuspension}
 	// Erasable kinds have bodies that serve one exchange only.
 	Erasable = []Kind{KindRequest, KindResponse, KindDispute, KindEvidence}
 )
@@ -53,7 +53,7 @@ func (h *Header) AccessFor(role Role, entity string) Access {
 		return FullAccess
 	case role == RoleIdP && h.Kind == KindPolicy:
 		return HeaderOnly
-	case role == RoleIdP && h.IdP == entity && !slices.Contains(HiddenFromIdP, h.Kind):
+	case role == RoleIdP && h.IdP == entity && !slices.Contains(hiddenFromIdP, h.Kind):
 		return FullAccess
 	case role == RoleOperator && slices.Contains(DisputeKinds, h.Kind):
 		return HeaderOnly

@@ -66,8 +66,8 @@ func (r Reader) Exchanges(ctx context.Context, reg *registry.Registry, f Exchang
 
 // Limits on a Period.
 const (
-	MaxPeriod  = 31 * 24 * time.Hour
-	MaxBuckets = 1000
+	maxPeriod  = 31 * 24 * time.Hour
+	maxBuckets = 1000
 )
 
 // Period is a run of equal buckets of time, for all SPs or for one.
@@ -87,8 +87,8 @@ type Bucket struct {
 // Decisions returns every bucket of a period, oldest first.
 func (r Reader) Decisions(ctx context.Context, reg *registry.Registry, p Period) ([]Bucket, error) {
 	p.Since, p.Bucket = p.Since.Truncate(time.Millisecond), p.Bucket.Truncate(time.Millisecond)
-	if p.Buckets < 1 || p.Buckets > MaxBuckets || p.Bucket <= 0 || p.Bucket > MaxPeriod/time.Duration(p.Buckets) || p.Since.IsZero() {
-		return nil, fmt.Errorf("a period has a start, 1 to %d buckets, and at most %d days", MaxBuckets, MaxPeriod/(24*time.Hour))
+	if p.Buckets < 1 || p.Buckets > maxBuckets || p.Bucket <= 0 || p.Bucket > maxPeriod/time.Duration(p.Buckets) || p.Since.IsZero() {
+		return nil, fmt.Errorf("a period has a start, 1 to %d buckets, and at most %d days", maxBuckets, maxPeriod/(24*time.Hour))
 	}
 	buckets := make([]Bucket, p.Buckets)
 	for n := range buckets {
