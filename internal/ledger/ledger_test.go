@@ -140,6 +140,15 @@ func TestMigrateCanBeRunAgain(t *testing.T) {
 	testenv.Check(t, errors.Join(<-errs, <-errs))
 	wantSound(t, f, founded)
 
+	for _, first := range []string{`version = 1`, `version = 1, dirty = true`, `dirty = true`} {
+		ledgertest.Tamper(t, f.OwnerURL, `DROP INDEX events_rare_pair, disputes_pair; UPDATE schema_migrations SET `+first)
+		_, err = ledger.Open(t.Context(), f.Config)
+		wantError(t, err, "migrate")
+		testenv.Check(t, ledger.Migrate(t.Context(), f.OwnerURL, ledger.Setup{Role: roleOf(f)}))
+		testenv.Check(t, ledgertest.Exec(t.Context(), f.OwnerURL, `SELECT 'events_rare_pair'::regclass, 'disputes_pair'::regclass`))
+	}
+	wantSound(t, f, founded)
+
 	interrupted := testenv.Database(t)
 	testenv.Check(t, ledgertest.Exec(t.Context(), interrupted, `CREATE TABLE schema_migrations AS SELECT 1::bigint AS version, true AS dirty`))
 	wantSound(t, ledgertest.NewAt(t, interrupted), founded)

@@ -95,6 +95,10 @@ func (r Reader) Events(ctx context.Context, reg *registry.Registry, f EventFilte
 			table = "(SELECT idx, kind, sp, idp FROM events WHERE topic = " + q.param(f.Topic[:]) + " OFFSET 0) t"
 		}
 		if b.rare && f.Topic == (event.Topic{}) {
+			if len(w.keys) > 0 {
+				// Hidden, the party cannot be shown to meet the predicate of the index of all its events.
+				w.keys[0].value = "(SELECT " + w.keys[0].value + ")"
+			}
 			w.keys = append(w.keys, key{"kind", "k", isRare})
 			walks = append(walks, fmt.Sprintf("(SELECT idx FROM unnest(%s) k, LATERAL (SELECT idx FROM events %s) w)", kinds, w.ordered("idx", direction)+rows))
 			continue

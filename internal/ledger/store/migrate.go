@@ -105,7 +105,7 @@ func migrateSchema(ctx context.Context, conn *pgx.Conn) error {
 		return versionError(version)
 	}
 	if dirty {
-		if err := settle(ctx, conn, target); err != nil {
+		if err := settle(ctx, conn, target, version); err != nil {
 			return err
 		}
 	}
@@ -124,8 +124,11 @@ func migrateSchema(ctx context.Context, conn *pgx.Conn) error {
 }
 
 // settle clears the mark of an interrupted migration. A migration is one
-// transaction, so either all of it is there or none. Each needs its own probe here.
-func settle(ctx context.Context, conn *pgx.Conn, target database.Driver) error {
+// transaction, so either all of it is there or none.
+func settle(ctx context.Context, conn *pgx.Conn, target database.Driver, version int) error {
+	if version > 1 {
+		return target.SetVersion(version-1, false) // it can be run again
+	}
 	var applied bool
 	if err := conn.QueryRow(ctx, `SELECT to_regproc('refuse_change') IS NOT NULL`).Scan(&applied); err != nil {
 		return err

@@ -22,7 +22,7 @@ import (
 // whatever the server's default.
 const sessionSettings = `
 	SET search_path = public; SET jit = off;
-	SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off;
+	SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET enable_incremental_sort = off;
 	SET statement_timeout = '30s'; SET idle_in_transaction_session_timeout = '10s';
 	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`
 
