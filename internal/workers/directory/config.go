@@ -32,7 +32,7 @@ type Config struct {
 	UIDField string // by default "uid"
 
 	// Lag bounds how long after its timestamp a change in LDAP or Postgres shows
-	// to every worker: commit, replication and clock error. By default a second.
+	// to every worker: commit, replication and clock error.
 	Lag time.Duration
 	// Undated says that values can change while their timestamp does not, so
 	// that Record.Since is unknown.
@@ -80,7 +80,6 @@ func (c Config) withDefaults() (Config, error) {
 	if c.Lag < 0 {
 		return c, errors.New("the directory's lag is negative")
 	}
-	c.Lag = cmp.Or(c.Lag, time.Second)
 	c.UIDField = cmp.Or(c.UIDField, defaultUIDField)
 	c.SourceField = cmp.Or(c.SourceField, c.UIDField)
 	c.Scheme = cmp.Or(c.Scheme, schemeUID)

@@ -6,11 +6,13 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/url"
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/go-ldap/ldap/v3"
 )
@@ -35,7 +37,31 @@ type ldapPool struct {
 
 type ldapConn struct {
 	*ldap.Conn
-	socket net.Conn
+	socket *socket
+}
+
+// socket remembers that the server hung up, which the LDAP client reports only in words.
+type socket struct {
+	net.Conn
+	lost atomic.Bool
+}
+
+func (s *socket) Read(b []byte) (int, error)  { return s.watch(s.Conn.Read(b)) }
+func (s *socket) Write(b []byte) (int, error) { return s.watch(s.Conn.Write(b)) }
+
+func (s *socket) watch(n int, err error) (int, error) {
+	if err != nil && !errors.Is(err, net.ErrClosed) {
+		s.lost.Store(true)
+	}
+	return n, err
+}
+
+// explain adds the lost connection to an error that is not the server's own answer.
+func (s *socket) explain(err error) error {
+	if answer, ok := errors.AsType[*ldap.Error](err); err == nil || !s.lost.Load() || ok && answer.ResultCode < ldap.ErrorNetwork {
+		return err
+	}
+	return fmt.Errorf("the server hung up (%w): %w", io.EOF, err)
 }
 
 // discard closes the socket first, as a polite close may wait for the server.
@@ -125,7 +151,7 @@ func (p *ldapPool) takeIdle() *ldapConn {
 
 func (p *ldapPool) run(ctx context.Context, conn *ldapConn, work func(*ldap.Conn) error) error {
 	stop := context.AfterFunc(ctx, func() { conn.socket.Close() })
-	err := work(conn.Conn)
+	err := conn.socket.explain(work(conn.Conn))
 	intact := stop() && err == nil
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -140,13 +166,14 @@ func (p *ldapPool) run(ctx context.Context, conn *ldapConn, work func(*ldap.Conn
 func (p *ldapPool) dial(ctx context.Context) (*ldapConn, error) {
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
-	socket, err := new(net.Dialer).DialContext(ctx, "tcp", p.address)
+	raw, err := new(net.Dialer).DialContext(ctx, "tcp", p.address)
 	if err != nil {
 		return nil, err
 	}
+	socket := &socket{Conn: raw}
 	defer context.AfterFunc(ctx, func() { socket.Close() })()
 
-	stream, encrypted := socket, p.tls != nil && !p.startTLS
+	stream, encrypted := net.Conn(socket), p.tls != nil && !p.startTLS
 	if encrypted {
 		client := tls.Client(socket, p.tls)
 		if err := client.HandshakeContext(ctx); err != nil {
@@ -166,6 +193,7 @@ func (p *ldapPool) dial(ctx context.Context) (*ldapConn, error) {
 		}
 	}
 	if err != nil {
+		err = socket.explain(err)
 		conn.discard()
 		return nil, err
 	}

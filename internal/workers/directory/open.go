@@ -6,8 +6,10 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"strings"
 	"time"
 
+	"github.com/go-ldap/ldap/v3"
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
@@ -79,7 +81,11 @@ func (d *Directory) prepare(ctx context.Context) error {
 // outOfReach tells a server that is down from one that rejects our settings.
 func outOfReach(err error) bool {
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return e.Code == "57P03" // it is starting or stopping
+		// It is starting or stopping, or out of connections, memory or disk.
+		return strings.HasPrefix(e.Code, "57P0") || strings.HasPrefix(e.Code, "53")
+	}
+	if e, ok := errors.AsType[*ldap.Error](err); ok && (e.ResultCode == ldap.LDAPResultBusy || e.ResultCode == ldap.LDAPResultUnavailable) {
+		return true
 	}
 	if e, ok := errors.AsType[*net.OpError](err); ok {
 		return e.Op == "dial" || e.Op == "read" || e.Op == "write" // the others are TLS alerts

@@ -3,12 +3,17 @@ package directory
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/go-ldap/ldap/v3"
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
@@ -74,6 +79,42 @@ func TestAServerThatIsDownAtTheStartIsAnOutage(t *testing.T) {
 	}
 }
 
+// A load balancer with nothing behind it does this.
+func TestAServerThatHangsUpAtTheStartIsAnOutage(t *testing.T) {
+	for _, reads := range []int{0, 1} {
+		balancer := must.Get(net.Listen("tcp", "127.0.0.1:0"))
+		defer balancer.Close()
+		go func() {
+			for conn, err := balancer.Accept(); err == nil; conn, err = balancer.Accept() {
+				_, _ = conn.Read(make([]byte, reads<<12))
+				conn.Close()
+			}
+		}()
+		at, base := balancer.Addr().String(), testenv.LDAPBase
+		for _, c := range []Config{
+			{LDAPURL: "ldap://" + at, LDAPBase: base},
+			{LDAPURL: "ldap://" + at, LDAPBase: base, LDAPBindDN: "cn=a", LDAPPassword: "b"},
+			{LDAPURL: "ldap://" + at, LDAPBase: base, LDAPStartTLS: true},
+			{LDAPURL: "ldaps://" + at, LDAPBase: base},
+			{PostgresURL: Secret("postgres://u:p@" + at + "/d"), PostgresQuery: "SELECT 1"},
+		} {
+			wantOutage(t, open(t, c, testFields...), "user1")
+		}
+	}
+}
+
+func TestAServerThatIsTooBusyIsOutOfReach(t *testing.T) {
+	for err, want := range map[error]bool{
+		&ldap.Error{ResultCode: ldap.LDAPResultBusy}: true, &ldap.Error{ResultCode: ldap.LDAPResultUnavailable}: true,
+		&pgconn.PgError{Code: "53300"}: true, &pgconn.PgError{Code: "57P01"}: true,
+		&ldap.Error{ResultCode: ldap.LDAPResultInvalidCredentials}: false, &pgconn.PgError{Code: "28P01"}: false,
+	} {
+		if outOfReach(fmt.Errorf("opening: %w", err)) != want {
+			t.Errorf("%#v is out of reach: want %v", err, want)
+		}
+	}
+}
+
 func TestLDAPServerThatNeverAnswers(t *testing.T) {
 	silent, err := net.Listen("tcp", "127.0.0.1:0")
 	testenv.Check(t, err)
@@ -91,6 +132,10 @@ func TestLDAPServerThatNeverAnswers(t *testing.T) {
 func TestLDAPListsOnlyWhatIsNew(t *testing.T) {
 	old := strings.ReplaceAll(asLDIF(crowd(3)), "\n\n", "\nmodifyTimestamp: 20200101000000Z\n\n")
 	f := ldapFixture(t, testenv.LDAP(t, old))
+	if r := wantPerson(t, open(t, f.config, testFields...), "user0", crowd(1)[0]); !r.Since.Equal(time.Date(2020, 1, 1, 0, 0, 1, 0, time.UTC)) {
+		t.Errorf("with no lag Since is %v, want the next second", r.Since)
+	}
+	f.config.Lag = time.Second
 	d := open(t, f.config, testFields...)
 	if r := wantPerson(t, d, "user0", crowd(1)[0]); !r.Since.Equal(time.Date(2020, 1, 1, 0, 0, 2, 0, time.UTC)) {
 		t.Errorf("Since is %v, want the next second plus the lag", r.Since)
@@ -116,7 +161,7 @@ func TestPostgresColumns(t *testing.T) {
 		CREATE TABLE p (uid int, id uuid, born date, roles role[], note text, modified timestamptz);
 		INSERT INTO p VALUES (7, 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11', '2001-04-12', '{staff,NULL,student}', 'a;b', '2020-01-01Z'),
 			(8, NULL, NULL, NULL, NULL, NULL), (9, NULL, NULL, NULL, NULL, '2100-01-01Z')`)
-	c := Config{PostgresURL: Secret(url), PostgresQuery: "TABLE p -- everyone"}
+	c := Config{PostgresURL: Secret(url), PostgresQuery: "TABLE p -- everyone", Lag: time.Second}
 	d := open(t, c, "born", "roles", "note")
 	r, err := d.Lookup(t.Context(), testSP, "7")
 	testenv.Check(t, err)
