@@ -30,8 +30,8 @@ func ParseCondition(text string) (*Shape, Constants, error) {
 	if err := shape.check(); err != nil {
 		return nil, Constants{}, err
 	}
-	if len(shape.Encode()) > maxShapeBytes {
-		return nil, Constants{}, fmt.Errorf("the condition's shape is %w", errSize(maxShapeBytes))
+	if len(shape.Encode()) > maxNewShapeBytes {
+		return nil, Constants{}, fmt.Errorf("the condition's shape is %w", errSize(maxNewShapeBytes))
 	}
 	return shape, Constants{list: secret.Hide(c.constants)}, nil
 }

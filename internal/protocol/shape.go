@@ -15,8 +15,9 @@ const (
 	MaxPredicates = 128
 	maxDepth      = 64
 	maxTerms      = 16
-	// maxShapeBytes lets a shape fit a signed event's envelope, in base64.
-	maxShapeBytes = 20 << 10
+	// A new shape must fit a signed event's envelope, in base64. Whatever did fit one can be read.
+	maxNewShapeBytes = 20 << 10
+	maxShapeBytes    = 32 << 10
 )
 
 // Shape is the public part of a condition: its attributes and operators.
