@@ -37,17 +37,19 @@ func decisions(f *federation) [3]profile {
 	dispute.row("An undisturbed dispute, filing to verdict", ms, "%s, one client's decision", aim{most: 10})
 
 	var rate turns[float64]
-	var tail turns[time.Duration]
+	var atHalf, commits []time.Duration // pooled, or a rare stall would be lost
 	bytes, events := f.db.bytes(), f.db.events()
 	for range 9 {
 		s := timeSignatures()
 		most := peak.steady(f, s, peakCallers, 0, *period/3).rate()
 		rate.add(most, (s.ceiling()+timeSignatures().ceiling())/2)
-		tail.add(half.steady(f, s, peakCallers, most/2, *period/2).at(0.99), median(f.db.commits(200)))
+		atHalf = append(atHalf, half.steady(f, s, peakCallers, most/2, *period/2).latencies...)
+		commits = append(commits, f.db.commits(200)...)
 	}
 	stored := (f.db.bytes() - bytes) / float64(f.db.events()-events) * 3
 	rate.row("Durable decisions over HTTP", perSecond, "%s, by signatures alone", aim{least: 0.35})
-	tail.row("99th percentile at half that rate", ms, besideCommit, aim{most: 50})
+	tail, commit := quantile(atHalf, 0.99), median(commits)
+	row("99th percentile at half that rate", ms(tail), fmt.Sprintf(besideCommit, ms(commit)), aim{most: 50}, over(tail, commit))
 	row("Stored for an age check, with indexes", fmt.Sprintf("%.0f bytes", stored), "6 KB", aim{most: 1}, stored/6000)
 
 	var cpu turns[time.Duration]
@@ -87,6 +89,6 @@ func overload(f *federation) {
 	for _, role := range cluster.Roles {
 		most = max(most, megabytes(f.pid(role), "VmHWM"))
 	}
-	row("The largest role's peak memory, with 4,000 callers", fmt.Sprintf("%.0f MB; %.0f/s served, %d refused with 503", most, l.rate(), l.refusals[http.StatusServiceUnavailable]),
+	row("The most memory that any role has had, after 4,000 callers at once", fmt.Sprintf("%.0f MB; %.0f/s served, %d refused with 503", most, l.rate(), l.refusals[http.StatusServiceUnavailable]),
 		"256 MB", aim{most: 1}, most/256)
 }

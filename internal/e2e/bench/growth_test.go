@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/warifu-project/warifu/internal/e2e/cluster"
+	"github.com/warifu-project/warifu/internal/ledger/event"
 	"github.com/warifu-project/warifu/internal/must"
 	"github.com/warifu-project/warifu/internal/testenv"
 )
@@ -37,8 +38,14 @@ func growth(small, large *federation) {
 	compare("A proof", func(f *federation) time.Duration { return f.proofs(random) })
 	compare("A dispute", func(f *federation) time.Duration { return median(f.disputes(20)) })
 
+	compare("Ingest, the ledger's and Postgres's CPU for a decision,", func(f *federation) time.Duration {
+		before := cpuOf(f.pid(event.RoleLedger)) + f.db.cpu()
+		l := f.steady("garbled", peakCallers, 0, *period/8)
+		return (cpuOf(f.pid(event.RoleLedger)) + f.db.cpu() - before) / time.Duration(len(l.latencies))
+	})
+
 	memory := map[*federation][][]float64{}
-	compare("Ingest, time per decision at the peak,", func(f *federation) time.Duration {
+	compare("Time per decision at the peak,", func(f *federation) time.Duration {
 		l := f.steady("garbled", peakCallers, 0, *period/8)
 		var resident []float64
 		for _, role := range cluster.Roles {

@@ -44,8 +44,7 @@ func run(b *testing.B, pkg, pattern, benchtime string) map[string]metrics {
 		for n := 2; n+1 < len(fields); n += 2 {
 			m[fields[n+1]] = must.Get(strconv.ParseFloat(fields[n], 64))
 		}
-		name := strings.TrimPrefix(fields[0], "Benchmark")
-		results[name[:strings.LastIndex(name, "-")]] = m // less the number of cores
+		results[strings.TrimSuffix(strings.TrimPrefix(fields[0], "Benchmark"), fmt.Sprint("-", runtime.GOMAXPROCS(0)))] = m
 	}
 	return results
 }
@@ -95,5 +94,5 @@ func appends(b *testing.B) {
 	checked.row("Appends of 1 KB, signatures checked already", perSecond, beside, aim{least: 1.25})
 	copied.row("Postgres `COPY` of 1 KB rows with one key, and no ledger", perSecond, beside, aim{})
 	ingested.row("Ingest through NATS, every signature checked", perSecond, beside, aim{least: 0.5})
-	verified.row("Verifying alone, on all cores", perSecond, beside, aim{})
+	verified.row("Cores ÷ one verification", perSecond, beside, aim{})
 }

@@ -4,6 +4,7 @@ package bench
 
 import (
 	"fmt"
+	"math"
 	"time"
 )
 
@@ -15,6 +16,9 @@ type aim struct{ least, most float64 }
 // row prints one line of the table. Of several ratios it gives the median and the range.
 func row(work, figure, beside string, a aim, ratios ...float64) {
 	ratio := median(ratios)
+	if !(ratio > 0) || math.IsInf(ratio, 0) {
+		panic(work + ": nothing was measured")
+	}
 	text, bound, met := fmt.Sprintf("%.3g", ratio), "", ""
 	if len(ratios) > 1 {
 		text += fmt.Sprintf(" (%.3g to %.3g)", quantile(ratios, 0), quantile(ratios, 1))
