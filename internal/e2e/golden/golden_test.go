@@ -82,6 +82,7 @@ func TestWhatEachReleaseStored(t *testing.T) {
 			dir, database := t.TempDir(), testenv.Database(t)
 			testenv.Check(t, os.CopyFS(dir, os.DirFS(filepath.Join(release, "state"))))
 			postgres(t, "psql", "--quiet", "--set", "ON_ERROR_STOP=1", "--file", filepath.Join(release, "database.sql"), "--dbname", database)
+			must.Get(verify.Ledger(t.Context(), verify.Database(database), verify.Options{LedgerKeys: []string{m.LedgerKey}})) // before any migration
 			f := start(t, dev.Options{Dir: dir, PostgresURL: database})
 
 			for _, c := range m.Cases {

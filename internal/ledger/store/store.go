@@ -80,7 +80,13 @@ func parseURL(url string) (*pgxpool.Config, error) {
 func (db *DB) Close() { db.pool.Close() }
 
 // CheckSchema refuses a database whose schema is not this release's.
-func (r Reader) CheckSchema(ctx context.Context) error {
+func (r Reader) CheckSchema(ctx context.Context) error { return r.checkSchema(ctx, migrations.Version) }
+
+// CheckReadable also accepts the older schemas that lack only indexes, so that
+// an old backup can be verified as it is.
+func (r Reader) CheckReadable(ctx context.Context) error { return r.checkSchema(ctx, 1) }
+
+func (r Reader) checkSchema(ctx context.Context, oldest int) error {
 	var version int
 	var dirty bool
 	err := r.q.QueryRow(ctx, `SELECT version, dirty FROM schema_migrations`).Scan(&version, &dirty)
@@ -91,7 +97,7 @@ func (r Reader) CheckSchema(ctx context.Context) error {
 		return fmt.Errorf("reaching the database: %w", err)
 	case dirty:
 		return fmt.Errorf("the migration to schema version %d did not finish: migrate again, as the database's owner", version)
-	case version != migrations.Version:
+	case version < oldest || version > migrations.Version:
 		return versionError(version)
 	}
 	return nil

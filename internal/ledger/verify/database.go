@@ -27,7 +27,7 @@ func Database(url string) Source {
 			return err
 		}
 		defer db.Close()
-		if err := db.CheckSchema(ctx); err != nil {
+		if err := db.CheckReadable(ctx); err != nil {
 			return err
 		}
 		return db.Snapshot(ctx, func(r store.Reader) error { return use(&database{db: r}) })
