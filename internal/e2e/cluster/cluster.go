@@ -33,9 +33,7 @@ var Roles = []event.Role{event.RoleLedger, event.RoleArbiter, event.RoleIdP, eve
 // Build compiles the program, and returns its path.
 func Build(t testing.TB) string {
 	t.Helper()
-	program := filepath.Join(t.TempDir(), "warifu")
-	process.Output(t, exec.Command(testenv.Program(t, "go"), "build", "-buildvcs=false", "-o", program, "github.com/warifu-project/warifu/cmd/warifu"))
-	return program
+	return process.BuildProgram(t, t.TempDir())
 }
 
 // Cluster is a federation that ends with its test. Call its methods from the

@@ -26,6 +26,7 @@ func TestInstall(t *testing.T) {
 		t.Skip("it compiles every dependency once more")
 	}
 	testenv.Program(t, "git")
+	process.WatchProgram(t)
 	dir := t.TempDir()
 	tree, err := filepath.Abs(checkout)
 	testenv.Check(t, err)

@@ -18,18 +18,41 @@ import (
 	"testing"
 	"time"
 
-	_ "github.com/warifu-project/warifu/internal/cli" // a change to the program must void cached test results
 	"github.com/warifu-project/warifu/internal/testenv"
 )
 
 // Build compiles warifu and nats-server into a folder.
 func Build(t testing.TB, dir string) {
 	t.Helper()
-	for name, pkg := range map[string]string{
-		"warifu":      "github.com/warifu-project/warifu/cmd/warifu",
-		"nats-server": "github.com/nats-io/nats-server/v2",
-	} {
-		Output(t, exec.Command("go", "build", "-ldflags=-s -w", "-o", filepath.Join(dir, name), pkg))
+	BuildProgram(t, dir)
+	compile(t, filepath.Join(dir, "nats-server"), "github.com/nats-io/nats-server/v2")
+}
+
+// BuildProgram compiles warifu into a folder, and returns its path.
+func BuildProgram(t testing.TB, dir string) string {
+	t.Helper()
+	WatchProgram(t)
+	program := filepath.Join(dir, "warifu")
+	compile(t, program, mainPackage)
+	return program
+}
+
+const mainPackage = "github.com/warifu-project/warifu/cmd/warifu"
+
+func compile(t testing.TB, program, pkg string) {
+	t.Helper()
+	Output(t, exec.Command(testenv.Program(t, "go"), "build", "-buildvcs=false", "-ldflags=-s -w", "-o", program, pkg))
+}
+
+// WatchProgram makes a change to the program void the test's cached result. The
+// cache knows the files that a test looks at, but not what another process compiles.
+func WatchProgram(t testing.TB) {
+	t.Helper()
+	const files = `{{if and .Module .Module.Main}}{{$dir := .Dir}}{{println .Module.GoMod}}{{println $dir}}` +
+		`{{range .GoFiles}}{{$dir}}/{{println .}}{{end}}{{range .EmbedFiles}}{{$dir}}/{{println .}}{{end}}{{end}}`
+	for file := range strings.Lines(Output(t, exec.Command(testenv.Program(t, "go"), "list", "-deps", "-f", files, mainPackage))) {
+		_, err := os.Stat(strings.TrimSpace(file))
+		testenv.Check(t, err)
 	}
 }
 
